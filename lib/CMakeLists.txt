@@ -1,0 +1,21 @@
+find_package(hwy 1.0 CONFIG REQUIRED)
+
+add_library(timerev_kernels STATIC
+    decision_rule.cc
+    fft_plan.cc
+    filter.cc
+    random.cc
+    variant.cc
+    simd/direct_convolver.cc
+    simd/fft_convolver.cc
+    simd/gaussian.cc
+    simd/philox.cc
+    simd/scale.cc
+    simd/slicer.cc)
+target_include_directories(timerev_kernels
+    PUBLIC ${PROJECT_SOURCE_DIR}/include
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(timerev_kernels PRIVATE hwy::hwy)
+set_target_properties(timerev_kernels PROPERTIES CXX_VISIBILITY_PRESET hidden)
+# A compiler free to fuse multiplies and adds may round a loop's body and its tail differently.
+target_compile_options(timerev_kernels PRIVATE -ffp-contract=off)

@@ -1,0 +1,28 @@
+// Sizes and twiddle factors of the overlap-save transform. Nothing here depends on timing.
+#pragma once
+
+#include <gnuradio/timerev/filter.h>
+
+#include "aligned_floats.h"
+
+namespace gr::timerev {
+
+// A transform is a few radix-4 or radix-8 passes over memory, then "leaves" of four vectors that
+// are finished in registers. Twiddle factors are in split storage for vectors of `lanes`.
+struct FftPlan {
+    struct Pass {
+        size_t radix;
+        size_t stride;           // vectors between the legs of a butterfly
+        AlignedFloats twiddles;  // for each of `stride` butterflies, those of legs 1 to radix - 1
+    };
+
+    FftPlan(const FilterShape& shape, size_t lanes);
+
+    size_t overlap;
+    size_t size;
+    std::vector<Pass> passes;      // in forward order; at least one
+    AlignedFloats leaf_twiddles;   // legs 1 to 3 of the butterfly across a leaf's vectors
+    AlignedFloats block_twiddles;  // legs 1 to 3 of the one across a vector's blocks of four lanes
+};
+
+}  // namespace gr::timerev

@@ -1,0 +1,237 @@
+// Overlap-save convolution that shares one transform among the antennas. The outermost pass reads
+// or writes the caller's samples, and the product with the taps' spectrum is part of the leaves,
+// so no step only copies, reorders or multiplies.
+#include "convolver.h"
+#include "fft_plan.h"
+
+#include <algorithm>
+
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "simd/fft_convolver.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "simd/butterflies-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::timerev::HWY_NAMESPACE {
+namespace {
+
+using Pass = FftPlan::Pass;
+constexpr size_t leaf_floats = 4 * split_floats;
+
+template <size_t Radix>
+HWY_INLINE void load_legs(Split (&v)[Radix], const float* from, size_t stride = split_floats) {
+    TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) v[leg] =
+        load_split(from + leg * stride);
+}
+
+template <size_t Radix>
+HWY_INLINE void store_legs(const Split (&v)[Radix], float* to, size_t stride = split_floats) {
+    TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) store_split(v[leg], to + leg * stride);
+}
+
+template <size_t Radix>
+HWY_NOINLINE void first_pass(const Pass& pass, const float* samples, float* work) {
+    const size_t stride = pass.stride * split_floats;
+    const float* twiddles = pass.twiddles.get();
+    for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
+        Split v[Radix];
+        TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
+            v[leg] = load_interleaved(samples + at + leg * stride);
+        }
+        butterfly<true>(v, twiddles);
+        store_legs(v, work + at, stride);
+    }
+}
+
+// Drops the first `skip` floats, which the circular convolution has wrapped into.
+template <size_t Radix>
+HWY_NOINLINE void last_pass(const Pass& pass, const float* work, size_t skip, float* samples) {
+    const size_t stride = pass.stride * split_floats;
+    const float* twiddles = pass.twiddles.get();
+    for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
+        Split v[Radix];
+        load_legs(v, work + at, stride);
+        butterfly<false>(v, twiddles);
+        TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
+            // The overlap is at most half of the frame.
+            const size_t to = at + leg * stride;
+            if (leg >= Radix / 2 || to >= skip) store_interleaved(v[leg], samples + (to - skip));
+        }
+    }
+}
+
+template <bool Forward, size_t Radix>
+HWY_NOINLINE void inner_pass(const Pass& pass, float* work, size_t floats) {
+    const size_t stride = pass.stride * split_floats;
+    const float* const table = pass.twiddles.get();
+    for (float* group = work; group < work + floats; group += Radix * stride) {
+        for (size_t at = 0; at < stride; at += split_floats) {
+            Split v[Radix];
+            load_legs(v, group + at, stride);
+            butterfly<Forward>(v, table + at * (Radix - 1));
+            store_legs(v, group + at, stride);
+        }
+    }
+}
+
+class FftConvolver final : public Convolver {
+public:
+    explicit FftConvolver(const FilterShape& shape)
+        : shape_(shape),
+          plan_(shape, lanes),
+          floats_(2 * plan_.size),
+          responses_(allocate_floats(shape.antennas * floats_)),
+          spectrum_(allocate_floats(floats_)),
+          work_(allocate_floats(floats_)) {}
+
+    size_t overlap() const override { return plan_.overlap; }
+    size_t step() const override { return plan_.size - plan_.overlap; }
+
+    void set_taps(const Tap* taps) override {
+        const double inverse_gain = 1.0 / double(plan_.size);
+        const size_t count = 2 * shape_.length;
+        float* padded = work_.get();
+        std::fill(padded + count, padded + floats_, 0.0f);
+        for (size_t m = 0; m < shape_.antennas; ++m) {
+            const double* parts = reinterpret_cast<const double*>(taps + m * shape_.length);
+            for (size_t i = 0; i < count; ++i) padded[i] = float(parts[i] * inverse_gain);
+            forward_passes(padded, response(m));
+            forward_leaves(response(m));
+        }
+    }
+
+    void run(const Sample* const* inputs, Sample* const* outputs, size_t count) override {
+        for (size_t at = 0; at < count; at += step()) {
+            if (shape_.topology == Topology::bank) {
+                bank_frame(inputs[0], outputs, at);
+            } else {
+                sum_frame(inputs, outputs[0], at);
+            }
+        }
+    }
+
+private:
+    float* response(size_t antenna) { return responses_.get() + antenna * floats_; }
+
+    void bank_frame(const Sample* input, Sample* const* outputs, size_t at) {
+        forward_passes(as_floats(input + at), spectrum_.get());
+        forward_leaves(spectrum_.get());
+        for (size_t m = 0; m < shape_.antennas; ++m) {
+            multiply_and_inverse_leaves(spectrum_.get(), response(m), work_.get());
+            inverse_passes(work_.get(), as_floats(outputs[m] + at));
+        }
+    }
+
+    void sum_frame(const Sample* const* inputs, Sample* output, size_t at) {
+        for (size_t m = 0; m < shape_.antennas; ++m) {
+            forward_passes(as_floats(inputs[m] + at), work_.get());
+            if (m == 0) {
+                forward_leaves_and_multiply<false>(work_.get(), response(m), spectrum_.get());
+            } else {
+                forward_leaves_and_multiply<true>(work_.get(), response(m), spectrum_.get());
+            }
+        }
+        inverse_leaves(spectrum_.get());
+        inverse_passes(spectrum_.get(), as_floats(output + at));
+    }
+
+    void forward_passes(const float* samples, float* work) const {
+        const Pass& outer = plan_.passes.front();
+        (outer.radix == 8 ? first_pass<8> : first_pass<4>)(outer, samples, work);
+        for (size_t i = 1; i < plan_.passes.size(); ++i) {
+            const Pass& pass = plan_.passes[i];
+            (pass.radix == 8 ? inner_pass<true, 8> : inner_pass<true, 4>)(pass, work, floats_);
+        }
+    }
+
+    void inverse_passes(float* work, float* samples) const {
+        for (size_t i = plan_.passes.size() - 1; i > 0; --i) {
+            const Pass& pass = plan_.passes[i];
+            (pass.radix == 8 ? inner_pass<false, 8> : inner_pass<false, 4>)(pass, work, floats_);
+        }
+        const Pass& outer = plan_.passes.front();
+        (outer.radix == 8 ? last_pass<8> : last_pass<4>)(outer, work, 2 * plan_.overlap, samples);
+    }
+
+    HWY_NOINLINE void forward_leaves(float* work) const {
+        const Leaf leaf(plan_);
+        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            Split v[4];
+            load_legs(v, work + at);
+            leaf.forward(v);
+            store_legs(v, work + at);
+        }
+    }
+
+    HWY_NOINLINE void inverse_leaves(float* work) const {
+        const Leaf leaf(plan_);
+        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            Split v[4];
+            load_legs(v, work + at);
+            leaf.inverse(v);
+            store_legs(v, work + at);
+        }
+    }
+
+    HWY_NOINLINE void multiply_and_inverse_leaves(const float* spectrum, const float* gains,
+                                                  float* work) const {
+        const Leaf leaf(plan_);
+        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            Split v[4];
+            TIMEREV_UNROLL for (size_t i = 0; i < 4; ++i) {
+                const size_t bin = at + i * split_floats;
+                v[i] = mul(load_split(spectrum + bin), load_split(gains + bin));
+            }
+            leaf.inverse(v);
+            store_legs(v, work + at);
+        }
+    }
+
+    template <bool Accumulate>
+    HWY_NOINLINE void forward_leaves_and_multiply(const float* work, const float* gains,
+                                                  float* spectrum) const {
+        const Leaf leaf(plan_);
+        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            Split v[4];
+            load_legs(v, work + at);
+            leaf.forward(v);
+            TIMEREV_UNROLL for (size_t i = 0; i < 4; ++i) {
+                const size_t bin = at + i * split_floats;
+                const Split gain = load_split(gains + bin);
+                v[i] =
+                    Accumulate ? mul_add(v[i], gain, load_split(spectrum + bin)) : mul(v[i], gain);
+            }
+            store_legs(v, spectrum + at);
+        }
+    }
+
+    const FilterShape shape_;
+    const FftPlan plan_;
+    const size_t floats_;
+    const AlignedFloats responses_;
+    const AlignedFloats spectrum_;
+    const AlignedFloats work_;
+};
+
+}  // namespace
+
+std::unique_ptr<Convolver> make_fft(const FilterShape& shape) {
+    return std::make_unique<FftConvolver>(shape);
+}
+
+}  // namespace gr::timerev::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::timerev {
+
+std::unique_ptr<Convolver> make_fft_convolver(Isa isa, const FilterShape& shape) {
+    return TIMEREV_DISPATCH(isa, make_fft)(shape);
+}
+
+}  // namespace gr::timerev
+#endif

@@ -1,0 +1,88 @@
+#include "philox.h"
+
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "simd/philox.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "simd/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::timerev::HWY_NAMESPACE {
+namespace {
+
+// Each 32-bit word has a 64-bit lane, so that products need no shuffles. High halves hold junk.
+using WordTag = hn::ScalableTag<uint64_t>;
+using Words = hn::Vec<WordTag>;
+constexpr WordTag dw;
+constexpr size_t word_lanes = hn::MaxLanes(dw);
+// Independent blocks in flight, to hide the multiplier's latency.
+constexpr size_t chains = HWY_TARGET == HWY_AVX3 ? 4 : 2;
+static_assert(RandomWords::batch_words % (2 * chains * word_lanes) == 0);
+
+HWY_INLINE Words multiply_low_halves(Words a, uint32_t b) {
+    const hn::Repartition<uint32_t, WordTag> halves;
+    return hn::MulEven(hn::BitCast(halves, a), hn::Set(halves, b));
+}
+
+HWY_INLINE Words join(Words low, Words high) {
+    return hn::Or(hn::And(low, hn::Set(dw, 0xFFFFFFFF)), hn::ShiftLeft<32>(high));
+}
+
+struct Block {
+    Words x0, x1, x2, x3;
+
+    HWY_INLINE void round(Words key0, Words key1) {
+        const Words first = multiply_low_halves(x0, 0xD2511F53);
+        const Words second = multiply_low_halves(x2, 0xCD9E8D57);
+        x0 = hn::Xor3(hn::ShiftRight<32>(second), x1, key0);
+        x1 = second;
+        x2 = hn::Xor3(hn::ShiftRight<32>(first), x3, key1);
+        x3 = first;
+    }
+};
+
+}  // namespace
+
+void philox(uint64_t key, Draw draw, uint64_t counter, uint64_t* words, size_t count) {
+    constexpr size_t rounds = 10;
+    Words keys[rounds][2];
+    for (uint32_t r = 0; r < rounds; ++r) {
+        keys[r][0] = hn::Set(dw, uint32_t(key) + r * 0x9E3779B9u);
+        keys[r][1] = hn::Set(dw, uint32_t(key >> 32) + r * 0xBB67AE85u);
+    }
+    Words counters = hn::Add(hn::Iota(dw, 0), hn::Set(dw, counter));
+    for (size_t at = 0; at < count; at += 2 * chains * word_lanes) {
+        Block blocks[chains];
+        TIMEREV_UNROLL for (Block& block : blocks) {
+            block = {counters, hn::ShiftRight<32>(counters), hn::Set(dw, uint32_t(draw)),
+                     hn::Zero(dw)};
+            counters = hn::Add(counters, hn::Set(dw, word_lanes));
+        }
+        TIMEREV_UNROLL for (size_t r = 0; r < rounds; ++r) {
+            TIMEREV_UNROLL for (Block& block : blocks) block.round(keys[r][0], keys[r][1]);
+        }
+        TIMEREV_UNROLL for (size_t i = 0; i < chains; ++i) {
+            hn::StoreInterleaved2(join(blocks[i].x0, blocks[i].x1),
+                                  join(blocks[i].x2, blocks[i].x3), dw,
+                                  words + at + 2 * i * word_lanes);
+        }
+    }
+}
+
+}  // namespace gr::timerev::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::timerev {
+
+const uint64_t* RandomWords::generate(uint64_t first, size_t count) {
+    const size_t skip = first % 2;
+    TIMEREV_DISPATCH(isa_, philox)(key_, draw_, first / 2, words_, skip + count);
+    return words_ + skip;
+}
+
+}  // namespace gr::timerev
+#endif

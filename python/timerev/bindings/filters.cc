@@ -1,0 +1,161 @@
+#include "arguments.h"
+
+#include <gnuradio/timerev/filter.h>
+
+#include <pybind11/stl.h>
+
+namespace gr::timerev::bindings {
+namespace {
+
+using namespace py::literals;
+
+// Below this many taps, winning the GIL back would take longer than setting them.
+constexpr size_t taps_worth_releasing_the_gil = 4096;
+
+class TapMatrix {
+public:
+    TapMatrix(py::handle taps, Topology topology) : buffer_(taps), shape_{topology, 0, 0} {
+        if (is_usable()) {
+            set_shape(buffer_);
+            return;
+        }
+        const py::object array = numeric_array(taps, "taps");
+        // The limits are checked before anything large is copied.
+        set_shape(Buffer(array));
+        buffer_ = Buffer(contiguous_copy(array, "complex128"));
+    }
+
+    const FilterShape& shape() const { return shape_; }
+    const Tap* data() const { return static_cast<const Tap*>(buffer_->buf); }
+
+private:
+    bool is_usable() const {
+        return buffer_ && buffer_.has_format("Zd") && uintptr_t(buffer_->buf) % alignof(Tap) == 0 &&
+               PyBuffer_IsContiguous(buffer_.operator->(), 'C');
+    }
+
+    void set_shape(const Buffer& buffer) {
+        if (!buffer || buffer->ndim < 1 || buffer->ndim > 2) {
+            throw py::value_error("taps must have shape (antennas, length) or (length,)");
+        }
+        shape_.antennas = buffer->ndim == 2 ? size_t(buffer->shape[0]) : 1;
+        shape_.length = size_t(buffer->shape[buffer->ndim - 1]);
+        shape_.check();
+    }
+
+    Buffer buffer_;
+    FilterShape shape_;
+};
+
+// pybind11 needs a C++ type for each Python class.
+template <Topology>
+struct FilterOf : Filter {
+    using Filter::Filter;
+};
+
+std::string describe(const FilterShape& shape) {
+    return "(" + std::to_string(shape.antennas) + ", " + std::to_string(shape.length) + ")";
+}
+
+void set_taps(Filter& filter, py::handle taps) {
+    const FilterShape& shape = filter.shape();
+    const TapMatrix matrix(taps, shape.topology);
+    if (matrix.shape().antennas != shape.antennas || matrix.shape().length != shape.length) {
+        throw py::value_error("taps must keep the shape " + describe(shape) + "; got " +
+                              describe(matrix.shape()));
+    }
+    std::optional<py::gil_scoped_release> released;
+    if (shape.antennas * shape.length >= taps_worth_releasing_the_gil) released.emplace();
+    filter.set_taps(matrix.data());
+}
+
+py::object process(Filter& filter, py::handle x, py::object out) {
+    const size_t antennas = filter.shape().antennas;
+    const bool bank = filter.shape().topology == Topology::bank;
+    const Streams inputs = bank ? Streams::single(x, "x", Access::convert)
+                                : Streams::several(x, antennas, "x", Access::convert);
+    const size_t count = inputs.length();
+    if (out.is_none()) {
+        out = bank ? empty_array(py::make_tuple(antennas, count), "complex64")
+                   : empty_array(py::int_(count), "complex64");
+    }
+    const Streams outputs = bank ? Streams::several(out, antennas, "out", Access::write)
+                                 : Streams::single(out, "out", Access::write);
+    outputs.require_length(count, "x");
+    outputs.require_apart_from(inputs);
+    {
+        const py::gil_scoped_release released;
+        filter.process(inputs.rows(), outputs.rows(), count);
+    }
+    return out;
+}
+
+py::tuple pump(Filter& filter, py::handle inputs, py::handle outputs, bool last, py::handle pad) {
+    const Streams from = Streams::several(inputs, filter.shape().inputs(), "inputs", Access::read);
+    const Streams to =
+        Streams::several(outputs, filter.shape().outputs(), "outputs", Access::write);
+    to.require_apart_from(from);
+    const size_t zeros = last ? to_uint64(pad, "pad") : 0;
+    Filter::Progress done;
+    {
+        const py::gil_scoped_release released;
+        done = filter.pump({from.rows(), from.length(), last, zeros}, {to.rows(), to.length()});
+    }
+    return py::make_tuple(done.consumed, done.produced);
+}
+
+template <Topology topology>
+void bind_filter(py::module_& module, const char* name, const char* doc, const char* process_doc) {
+    using Self = FilterOf<topology>;
+    py::class_<Self>(module, name, doc)
+        .def(py::init([](py::handle taps, const std::optional<std::string>& variant) {
+                 const TapMatrix matrix(taps, topology);
+                 const VariantRequest request = request_variant(variant);
+                 const py::gil_scoped_release released;
+                 return std::make_unique<Self>(matrix.shape(), matrix.data(), request);
+             }),
+             "taps"_a, "variant"_a = py::none())
+        .def(
+            "process",
+            [](Self& self, py::handle x, py::object out) { return process(self, x, out); }, "x"_a,
+            "out"_a = py::none(), process_doc)
+        .def(
+            "set_taps", [](Self& self, py::handle taps) { set_taps(self, taps); }, "taps"_a,
+            "Replace the taps with others of the same shape, keeping the history.")
+        .def(
+            "reset", [](Self& self) { self.reset(); }, "Forget all earlier input.")
+        .def(
+            "_pump",
+            [](Self& self, py::handle inputs, py::handle outputs, bool last, py::handle pad) {
+                return pump(self, inputs, outputs, last, pad);
+            },
+            "inputs"_a, "outputs"_a, "last"_a, "pad"_a,
+            "Filter as far as input and room allow; return (consumed, produced).")
+        .def_property_readonly("variant", [](const Self& self) { return self.variant().name(); })
+        .def_property_readonly("antennas", [](const Self& self) { return self.shape().antennas; })
+        .def_property_readonly("length", [](const Self& self) { return self.shape().length; })
+        .def_property_readonly("_held", [](const Self& self) { return self.held(); })
+        .def_property_readonly("_ready", [](const Self& self) { return self.ready(); });
+}
+
+}  // namespace
+
+void bind_filters(py::module_& module) {
+    module.def("kernel_variants", &kernel_variants,
+               "Names of the filter kernels that this CPU runs, best instruction set first.");
+    bind_filter<Topology::bank>(
+        module, "FilterBank",
+        "One stream through M filters: y[m, n] = sum_k taps[m, k] x[n - k].\n\n"
+        "taps is (M, K), or (K,) for one filter. variant forces a kernel: a name from\n"
+        "kernel_variants(), or only its form or its instruction set.",
+        "Filter x (n,) into complex64 (M, n), continuing from the last call.\n\n"
+        "out, if given, is an (M, n) array or M arrays (n,), and is written in place.");
+    bind_filter<Topology::sum>(
+        module, "FilterSum",
+        "M streams filtered and summed: y[n] = sum_m sum_k taps[m, k] x[m, n - k].\n\n"
+        "taps and variant are as for FilterBank.",
+        "Filter x, (M, n) or M arrays (n,), into complex64 (n,), continuing from the last call.\n\n"
+        "out, if given, is written in place.");
+}
+
+}  // namespace gr::timerev::bindings

@@ -1,0 +1,16 @@
+#include <pybind11/pybind11.h>
+
+namespace gr::timerev::bindings {
+
+void bind_filters(pybind11::module_& module);
+void bind_random(pybind11::module_& module);
+void bind_symbols(pybind11::module_& module);
+
+PYBIND11_MODULE(_kernels, module) {
+    module.doc() = "SIMD kernels: multi-antenna filters, noise, symbols and decisions.";
+    bind_filters(module);
+    bind_random(module);
+    bind_symbols(module);
+}
+
+}  // namespace gr::timerev::bindings
