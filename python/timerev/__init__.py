@@ -1,0 +1,46 @@
+"""Time-reversal (TR) and equalized time-reversal (ETR) beamforming for GNU Radio.
+
+The functions here work on arrays and need no GNU Radio. The blocks import it when first used.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from ._kernels import FilterBank, FilterSum, kernel_variants
+from .core.modulation import constellation
+from .core.precoding import Precoder, design
+from .core.profiles import model1, model2, profile
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "FilterBank",
+    "FilterSum",
+    "Precoder",
+    "constellation",
+    "design",
+    "kernel_variants",
+    "model1",
+    "model2",
+    "profile",
+]
+
+_BLOCKS = (
+    "ber_sink",
+    "channel_source",
+    "etr_precoder",
+    "miso_channel",
+    "one_tap_receiver",
+    "symbol_source",
+    "tr_precoder",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _BLOCKS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".blocks.{name}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_BLOCKS])

@@ -1,0 +1,1 @@
+"""The GNU Radio blocks, one to a file, and what they share."""

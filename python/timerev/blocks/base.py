@@ -1,0 +1,131 @@
+"""What every streaming block shares: large buffers, restarts, and failing without hanging."""
+
+import ctypes
+import sys
+import threading
+import traceback
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+
+from .lifetime import Owned
+
+WORK_DONE = -1
+SAMPLE = np.dtype(np.complex64)
+
+Buffers = list[np.ndarray]
+
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+_WRITABLE = 0x200
+
+
+def buffer_items(ports: int = 1) -> int:
+    """Items per buffer: enough to make the cost of a Python call small, fewer on many ports."""
+    return max(8192, min(131072, 2**20 // ports))
+
+
+def channel_state(antennas: int, cir_length: int) -> np.dtype:
+    """The item type of a port that carries one channel per item."""
+    return np.dtype((SAMPLE, (antennas * cir_length,)))
+
+
+class Block(Owned, gr.basic_block):
+    """Subclasses write `_work`, and `_rewind` and `_needs` where they have state.
+
+    An exception in `_work` is printed, kept in `error`, and stops the flowgraph.
+    """
+
+    def __init__(self, name: str, inputs: Sequence[np.dtype], outputs: Sequence[np.dtype]) -> None:
+        gr.basic_block.__init__(self, name, list(inputs), list(outputs))
+        self.error: Exception | None = None
+        self._input_types = list(inputs)
+        self._output_types = list(outputs)
+        self._run_detail: Any = None
+        # Setters come from other threads.
+        self._lock = threading.RLock()
+        self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
+        for port, item in enumerate(outputs):
+            if item == SAMPLE:
+                # The form without a port logs a line on standard output.
+                self.gateway.set_min_output_buffer(port, buffer_items(len(outputs)))
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        """Consume what was used, and return the number of items written or WORK_DONE."""
+        raise NotImplementedError
+
+    def _rewind(self) -> None:
+        """Return to the state at the start of a stream."""
+
+    def _needs(self) -> list[int]:
+        """The fewest items on each input with which `_work` can make progress."""
+        return [1] * len(self._input_types)
+
+    def _enlarge_input_buffers(self) -> None:
+        """GNU Radio sizes a buffer by its reader's decimation, so claim one until the start."""
+        self.gateway.set_relative_rate(1, buffer_items())
+
+    def _listen(self, port: str, handler: str) -> None:
+        """Give the messages of a new input port to the method of that name."""
+        self.gateway.message_port_register_in(pmt.intern(port))
+        self.gateway.set_msg_handler_pybind(pmt.intern(port), handler)
+
+    def _has_listeners(self, port: Any) -> bool:
+        return not pmt.is_null(self.gateway.message_subscribers(port))
+
+    def _warn(self, text: str) -> None:
+        # GNU Radio's logger writes to standard output, where results go.
+        print(f"{self.gateway.alias()}: {text}", file=sys.stderr)
+
+    def _native(self) -> Any:
+        return self.gateway
+
+    def start(self) -> bool:
+        self.gateway.set_relative_rate(1, 1)
+        detail = self.gateway.detail()
+        # lock() and unlock() restart a block on the same buffers, in the middle of its stream.
+        if detail is not self._run_detail:
+            with self._lock:
+                self._run_detail = detail
+                self.error = None
+                self._rewind()
+        return True
+
+    def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return self._needs()
+
+    def handle_general_work(
+        self, room: int, counts: list[int], input_items: list[Any], output_items: list[Any]
+    ) -> int:
+        # The stock method builds a class per port and call, which costs more than the filtering.
+        try:
+            inputs = list(map(_view, input_items, self._input_types, counts))
+            outputs = list(map(_view, output_items, self._output_types, [room] * len(output_items)))
+            with self._lock:
+                return self._work(inputs, outputs)
+        except Exception as error:
+            self._fail(error)
+            return WORK_DONE
+
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, ValueError):
+            traceback.print_exception(error)
+        # The traceback would keep views of buffers that are about to go.
+        self.error = error.with_traceback(None)
+        self._warn(f"stopping the flowgraph: {error}")
+        top_block = self._top_block()
+        if top_block is not None:
+            # stop() may wait on a lock that start() holds until this thread moves on.
+            threading.Thread(target=top_block.stop).start()
+
+
+def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
+    return np.frombuffer(_memory(_address(capsule, None), count * item.itemsize, _WRITABLE), item)

@@ -1,0 +1,196 @@
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio import blocks
+
+from .. import _kernels
+from ..core import checks
+from ..core.modulation import bits_per_symbol, constellation
+from ..core.statistics import Tally
+from . import tags
+from .base import SAMPLE, WORK_DONE, Block, Buffers
+from .shell import Inlet, Shell
+
+_RESULT = pmt.intern("result")
+_SECONDS_BETWEEN_MESSAGES = 0.25
+_SYMBOLS_CHECKED = 4096
+_NOTHING_YET = object()
+
+
+class ber_sink(Shell):
+    """Counts bit errors between received symbols (input 0) and sent symbols (input 1).
+
+    The optional output is the running error rate, once per `report_every` symbols. The message
+    port "result" gives the counts a few times a second and at the end. With `max_errors`, the
+    run stops at the end of the realization that reaches it; an untagged stream stops at the next
+    multiple of `report_every`. With a `label`, the result is printed when the run ends.
+    """
+
+    def __init__(
+        self,
+        modulation: Any = "bpsk",
+        max_errors: int = 0,
+        label: str = "",
+        report_every: int = 10_000,
+    ) -> None:
+        if not isinstance(label, str):
+            raise TypeError(f"label must be text, not {label!r}")
+        inlet = Inlet()
+        worker = _Worker(
+            inlet,
+            constellation(modulation),
+            checks.whole("max_errors", max_errors, 0),
+            label,
+            checks.whole("report_every", report_every, 1),
+        )
+        super().__init__("ber_sink", worker, inlet)
+        self._worker = worker
+        self._watched: Any = _NOTHING_YET
+        # A block with no reader is ended without a last call, and could send no last message.
+        self.connect(worker, blocks.null_sink(np.dtype(np.float32).itemsize))
+        self._pass_messages_out(worker, "result")
+
+    def bits(self) -> int:
+        return self._worker.tally().bits
+
+    def errors(self) -> int:
+        return int(self._worker.tally().errors)
+
+    def realizations(self) -> int:
+        return self._worker.tally().realizations
+
+    def ber(self) -> float:
+        return self._worker.tally().rate
+
+    def interval(self) -> tuple[float, float]:
+        """The 95 % interval of the rate, over realizations."""
+        return self._worker.tally().interval()
+
+    def reset(self) -> None:
+        """Forget the counts so far."""
+        self._worker.reset()
+
+    def restart_on(self, value: Any) -> None:
+        """Reset if `value` differs from that of the last call, such as a slider's position."""
+        if self._watched is not _NOTHING_YET and not np.array_equal(value, self._watched):
+            self.reset()
+        self._watched = value
+
+
+class _Worker(Block):
+    def __init__(
+        self, inlet: Inlet, points: np.ndarray, max_errors: int, label: str, report_every: int
+    ) -> None:
+        self._inlet, self._points, self._label = inlet, points, label
+        self._max_errors, self._report_every = max_errors, report_every
+        self._slicer = _kernels.Slicer(points)
+        self._bits_per_symbol = bits_per_symbol(points)
+        super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
+        # The sent symbols wait in their buffer for as long as the link delays the received ones.
+        self._enlarge_input_buffers()
+        self.gateway.message_port_register_out(_RESULT)
+        self._rewind()
+
+    def tally(self) -> Tally:
+        with self._lock:
+            if not self._bits:
+                return self._closed
+            return self._closed + Tally.of(self._errors, self._bits)
+
+    def reset(self) -> None:
+        with self._lock:
+            self._closed = Tally()
+            self._errors = self._bits = 0
+
+    def _rewind(self) -> None:
+        self.reset()
+        self._realization_ends: int | None = None
+        self._enough = self._unpublished = False
+        self._published_at = time.monotonic()
+
+    def _needs(self) -> list[int]:
+        if self._enough:
+            return [0, 0]
+        if self._unpublished and self._inlet.ends_at(self.gateway.nitems_read(0)):
+            self._publish()
+        return [1, 1]
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._enough:
+            return WORK_DONE
+        (received, sent), out = inputs, outputs[0]
+        read = position = self.gateway.nitems_read(0)
+        end = read + min(len(received), len(sent))
+        if read < _SYMBOLS_CHECKED:
+            self._check_sent(sent[: _SYMBOLS_CHECKED - read])
+        starts = tags.find(self.gateway, tags.SYMBOLS, read, end)
+        later_starts = sorted(starts, reverse=True)
+        made = 0
+        while position < end and made < len(out) and not self._enough:
+            if position in starts:
+                self._close_realization()
+                length = tags.count(starts[later_starts.pop()], "timerev_symbols")
+                self._realization_ends = position + length
+            report = position + self._report_every - position % self._report_every
+            stop = min(end, report, *later_starts[-1:])
+            if self._realization_ends and self._realization_ends > position:
+                stop = min(stop, self._realization_ends)
+            piece = slice(position - read, stop - read)
+            self._errors += self._slicer.count_errors(received[piece], sent[piece])
+            self._bits += (stop - position) * self._bits_per_symbol
+            position = stop
+            errors = self._closed.errors + self._errors
+            if position == report:
+                out[made] = errors / (self._closed.bits + self._bits)
+                made += 1
+            if position == (self._realization_ends or report):
+                self._enough = 0 < self._max_errors <= errors
+        self.gateway.consume_each(position - read)
+        self._unpublished = True
+        if self._enough or time.monotonic() - self._published_at > _SECONDS_BETWEEN_MESSAGES:
+            self._publish()
+        return made
+
+    def _close_realization(self) -> None:
+        self._closed = self.tally()
+        self._errors = self._bits = 0
+
+    def _check_sent(self, sent: np.ndarray) -> None:
+        stray = np.abs(sent - self._points[self._slicer.decide(sent)]) > 1e-3
+        if stray.any():
+            raise ValueError(
+                f"input 1 must be the sent symbols, at unit power, but {sent[stray][0]:.3f} is no "
+                "point of the modulation; map bits with timerev.constellation(modulation)"
+            )
+
+    def _publish(self) -> None:
+        self._unpublished, self._published_at = False, time.monotonic()
+        if not self._has_listeners(_RESULT):
+            return
+        tally = self.tally()
+        counts = {"bits": tally.bits, "errors": tally.errors, "realizations": tally.realizations}
+        rates = zip(("ber", "ber_low", "ber_high"), (tally.rate, *tally.interval()), strict=True)
+        message = pmt.make_dict()
+        for name, count in counts.items():
+            message = pmt.dict_add(message, pmt.intern(name), pmt.from_uint64(count))
+        for name, rate in rates:
+            message = pmt.dict_add(message, pmt.intern(name), pmt.from_double(rate))
+        self.gateway.message_port_pub(_RESULT, message)
+
+    def stop(self) -> bool:
+        if self._unpublished:
+            self._publish()
+        if self._label:
+            tally = self.tally()
+            low, high = tally.interval()
+            # One write, so that the lines of several sinks do not mix.
+            print(
+                f"{self._label}: BER {tally.rate:.4e} (95 % {low:.3e} to {high:.3e}), "
+                f"{tally.errors} errors in {tally.bits} bits, {tally.realizations} realizations\n",
+                end="",
+                flush=True,
+            )
+        return True

@@ -1,0 +1,45 @@
+from typing import Any
+
+from ..core import checks
+from ..core.channels import Channels, FadingChannels
+from ..core.profiles import DEFAULT_TAP_SPACING, profile
+from .base import WORK_DONE, Block, Buffers, channel_state
+
+
+class ChannelStream(Block):
+    """Emits the realizations of a set in order, one item each; `realizations` = 0 never ends."""
+
+    def __init__(self, name: str, channels: Channels, realizations: int, first: int) -> None:
+        self._first = checks.whole("first_realization", first, 0)
+        self._count = checks.whole("realizations", realizations, 0) or checks.MAX_COUNT
+        self._channels = channels
+        self.antennas, self.cir_length = channels.antennas, channels.cir_length
+        super().__init__(name, [], [channel_state(self.antennas, self.cir_length)])
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        done = self.gateway.nitems_written(0)
+        count = min(len(outputs[0]), self._count - done)
+        for index in range(count):
+            outputs[0][index] = self._channels.draw(self._first + done + index).ravel()
+        return count or WORK_DONE
+
+
+class channel_source(ChannelStream):
+    """Draws one multi-antenna Rayleigh channel per realization, as a vector of antennas x taps.
+
+    `channel` is a model name, with `tap_spacing` in ns, or a sequence of tap powers. The mean
+    energy per antenna is 1. `realizations` = 0 never ends. A realization depends only on the
+    seed and its number, which counts from `first_realization`.
+    """
+
+    def __init__(
+        self,
+        channel: Any = "model2",
+        tap_spacing: float = DEFAULT_TAP_SPACING,
+        antennas: int = 4,
+        realizations: int = 0,
+        seed: int = 0,
+        first_realization: int = 0,
+    ) -> None:
+        channels = FadingChannels(profile(channel, tap_spacing), antennas, seed)
+        super().__init__("channel_source", channels, realizations, first_realization)

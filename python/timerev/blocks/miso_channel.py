@@ -1,0 +1,144 @@
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from ..core import checks, streams
+from ..core.channels import mean_energy, noise_power
+from . import tags
+from .base import SAMPLE, Block, Buffers, channel_state
+from .channel_state import channel_shape, replacement
+from .shell import Inlet, Shell
+
+
+class miso_channel(Shell):
+    """Filters each antenna's stream with its channel, sums them, and adds white noise.
+
+    Give a fixed `cir` of shape (antennas, taps), or `antennas` and `cir_length`: the last input
+    then takes one channel per burst. The noise variance is `channel_energy` / 10^(snr_db/10).
+    `channel_energy` is the mean energy per antenna: by default that of the fixed `cir`, or 1 for
+    a stream. Each burst's noise depends only on the seed and its realization's number, which
+    counts from `first_realization`. Tags are forwarded from input 0.
+    """
+
+    def __init__(
+        self,
+        cir: Any = None,
+        antennas: int | None = None,
+        cir_length: int | None = None,
+        snr_db: float = math.inf,
+        channel_energy: float | None = None,
+        seed: int = 0,
+        first_realization: int = 0,
+    ) -> None:
+        fixed = None if cir is None else checks.cir(cir)
+        shape = channel_shape(fixed, antennas, cir_length)
+        if channel_energy is None:
+            channel_energy = 1.0 if fixed is None else mean_energy(fixed)
+        self._channel_energy = checks.positive("channel_energy", channel_energy)
+        first = checks.whole("first_realization", first_realization, 0)
+        inlet = Inlet()
+        worker = _Worker(inlet, fixed, shape, checks.seed(seed), first)
+        super().__init__("miso_channel", worker, inlet)
+        self._worker = worker
+        self.set_snr_db(snr_db)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        noiseless = isinstance(snr_db, float) and snr_db == math.inf
+        self._worker.noise_power = 0.0 if noiseless else self._channel_energy * noise_power(snr_db)
+
+    def set_cir(self, cir: Any) -> None:
+        """Replace the fixed channel at once. The noise variance stays as it is."""
+        self._worker.set_cir(cir)
+
+
+class _Worker(Block):
+    """Works in segments: tagged bursts, and whatever untagged stream lies before or after one."""
+
+    def __init__(
+        self, inlet: Inlet, fixed: np.ndarray | None, shape: tuple[int, int], seed: int, first: int
+    ) -> None:
+        self.noise_power = 0.0
+        self._inlet, self._fixed, self._shape = inlet, fixed, shape
+        self._seed, self._first = seed, first
+        self._filters = _kernels.FilterSum(np.zeros(shape) if fixed is None else fixed)
+        state = [channel_state(*shape)] if fixed is None else []
+        super().__init__("miso_channel", [SAMPLE] * shape[0] + state, [SAMPLE])
+        self._rewind()
+
+    def set_cir(self, cir: Any) -> None:
+        with self._lock:
+            self._fixed = replacement(cir, self._fixed)
+            self._filters.set_taps(self._fixed)
+
+    def _rewind(self) -> None:
+        self._filters.reset()
+        self._segments = self._noise_key = 0
+        self._open = False
+        # Stream positions of the open segment; its end may not be known yet.
+        self._begins = 0
+        self._ends: int | None = None
+        self._flushing = False
+
+    def _needs(self) -> list[int]:
+        if not self._open:
+            return super()._needs()
+        gateway = self.gateway
+        busy = self._flushing or self._filters._ready or self._inlet.ends_at(gateway.nitems_read(0))
+        return ([0 if busy else 1] * self._shape[0] + [0])[: len(self._input_types)]
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        gateway, antennas, out = self.gateway, self._shape[0], outputs[0]
+        read, written = gateway.nitems_read(0), gateway.nitems_written(0)
+        available = min(map(len, inputs[:antennas]))
+        ending = self._inlet.ends_at(read + available)
+        states = inputs[antennas] if self._fixed is None else None
+        lengths = tags.find(gateway, tags.LENGTH, read, read + available)
+        used = states_used = made = 0
+        while made < len(out):
+            if not self._open:
+                if used == available or (states is not None and states_used == len(states)):
+                    break
+                state = None if states is None else states[states_used]
+                self._begin(read + used, lengths.get(read + used), state)
+                states_used += 1
+            if self._ends is None:
+                self._ends = min((at for at in lengths if at > self._begins), default=None)
+            if ending and (self._ends is None or self._ends > read + available):
+                self._ends = read + available
+            stop = available if self._ends is None else min(available, self._ends - read)
+            self._flushing = read + stop == self._ends
+            samples = [port[used:stop] for port in inputs[:antennas]]
+            consumed, produced = self._filters._pump(samples, [out[made:]], self._flushing, 0)
+            if self.noise_power and produced:
+                position, noisy = written + made - self._begins, out[made : made + produced]
+                _kernels.gaussian(self._noise_key, position, noisy, self.noise_power, True)
+            used, made = used + consumed, made + produced
+            self._open = written + made != self._ends
+            if self._open and not (consumed or produced):
+                break
+        for tag in gateway.get_tags_in_range(0, read, read + used):
+            gateway.add_item_tag(0, tag)
+        for port in range(antennas):
+            gateway.consume(port, used)
+        if states is not None:
+            gateway.consume(antennas, states_used)
+        return made
+
+    def _begin(self, position: int, length: Any, state: np.ndarray | None) -> None:
+        if state is not None:
+            if length is None:
+                raise ValueError(
+                    f"input 0 has no timerev_length tag at sample {position}: a channel stream "
+                    "needs bursts, from a precoder that reads the same stream"
+                )
+            if not np.isfinite(state).all():
+                raise ValueError(f"cir must be finite, but realization {self._segments} is not")
+            self._filters.reset()
+            self._filters.set_taps(state.reshape(self._shape))
+        self._open, self._begins, self._flushing = True, position, False
+        self._ends = None if length is None else position + tags.count(length, "timerev_length")
+        realization = self._first + self._segments
+        self._noise_key = streams.key(self._seed, realization, streams.Purpose.NOISE)
+        self._segments += 1

@@ -1,0 +1,97 @@
+import cmath
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import pmt
+
+from .. import _kernels
+from ..core.checks import MAX_COUNT
+from . import tags
+from .base import SAMPLE, Block, Buffers
+
+
+@dataclass
+class _Span:
+    """The input positions start..stop-1 hold symbols, each `delay` after it was sent."""
+
+    start: int
+    stop: int
+    delay: int
+    factor: complex
+    # The tag that opens a burst on the output, until it is written.
+    symbols: Any
+
+
+class one_tap_receiver(Block):
+    """Takes y[n + delay] / gain, with the delay and gain from the precoder's tags.
+
+    Each burst gives exactly its symbols, the first of them tagged timerev_symbols. A continuous
+    stream gives one symbol per sample, after the first `delay` samples.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("one_tap_receiver", [SAMPLE], [SAMPLE])
+        self._enlarge_input_buffers()
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._spans: deque[_Span] = deque()
+        self._scanned = 0
+        self._tagged = False
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        gateway, samples, out = self.gateway, inputs[0], outputs[0]
+        read = gateway.nitems_read(0)
+        end = read + len(samples)
+        self._scan(end)
+        position, made = read, 0
+        while self._spans and made < len(out):
+            span = self._spans[0]
+            position = min(max(position, span.start), end)
+            count = min(min(span.stop, end) - position, len(out) - made)
+            if count > 0:
+                if span.symbols is not None:
+                    offset = gateway.nitems_written(0) + made
+                    gateway.add_item_tag(0, offset, tags.SYMBOLS, span.symbols)
+                    span.symbols = None
+                chosen = samples[position - read : position - read + count]
+                _kernels.scale(chosen, span.factor, out[made : made + count])
+                position, made = position + count, made + count
+            if position < span.stop:
+                break
+            self._spans.popleft()
+        gateway.consume(0, (position if self._spans else end) - read)
+        return made
+
+    def _scan(self, end: int) -> None:
+        """Turn the tags before `end` that have not been seen yet into spans."""
+        start, self._scanned = self._scanned, end
+        gains, delays, counts, ends = (
+            tags.find(self.gateway, key, start, end)
+            for key in (tags.GAIN, tags.DELAY, tags.SYMBOLS, tags.END)
+        )
+        for offset in sorted(gains.keys() & delays.keys()):
+            delay = tags.count(delays[offset], "timerev_delay", 0)
+            gain = pmt.to_complex(gains[offset])
+            if not gain or not cmath.isfinite(gain):
+                raise ValueError(f"a timerev_gain tag must be finite and not zero, not {gain}")
+            symbols = counts.get(offset)
+            length = MAX_COUNT if symbols is None else tags.count(symbols, "timerev_symbols")
+            self._cut(offset)
+            first = offset + delay
+            self._spans.append(_Span(first, first + length, delay, 1 / gain, symbols))
+            self._tagged = True
+        for offset in ends:
+            self._cut(offset)
+        if not self._tagged:
+            raise ValueError(
+                "the stream does not start with timerev_delay and timerev_gain tags: it must come "
+                "from a precoder, through blocks that forward tags"
+            )
+
+    def _cut(self, offset: int) -> None:
+        """End the latest span with the last symbol sent before `offset`."""
+        if self._spans:
+            span = self._spans[-1]
+            span.stop = min(span.stop, offset + span.delay)

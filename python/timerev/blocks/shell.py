@@ -1,0 +1,71 @@
+"""Lets a Python block see the end of its input, so that it can deliver what it still holds.
+
+The scheduler ends a block that waits on a finished input without calling it again, and Python
+cannot ask a buffer whether its writer has finished. It can ask a block. So the public block is a
+shell with a stock copy block in front of the Python one. The copy also gathers the small
+buffers of stock sources into a large one.
+"""
+
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from .base import SAMPLE, Block, buffer_items
+from .lifetime import Owned
+
+
+class Inlet:
+    """The stock block in front of input 0."""
+
+    def __init__(self) -> None:
+        self.block = blocks.copy(SAMPLE.itemsize)
+        self.block.set_min_output_buffer(0, buffer_items())
+
+    def ended(self) -> bool:
+        return bool(self.block.detail().done())
+
+    def ends_at(self, position: int) -> bool:
+        """Whether the stream is over and had exactly that many items."""
+        return self.ended() and self.block.nitems_written(0) == position
+
+
+class Composite(Owned, gr.hier_block2):
+    """A hierarchical block that outlives its last Python reference, as do the blocks in it."""
+
+    def __init__(self, name: str, input_sizes: list[int], output_sizes: list[int]) -> None:
+        gr.hier_block2.__init__(self, name, _signature(input_sizes), _signature(output_sizes))
+
+    @property
+    def error(self) -> Exception | None:
+        """What stopped the flowgraph, if the failure was inside this block."""
+        children = vars(self).get("_timerev_blocks", {}).values()
+        return next((child.error for child in children if child.error), None)
+
+    def _native(self) -> Any:
+        return self._impl
+
+
+class Shell(Composite):
+    """Has the ports of `worker`, with `inlet` in front of the first input."""
+
+    def __init__(self, name: str, worker: Block, inlet: Inlet) -> None:
+        inputs = [item.itemsize for item in worker._input_types]
+        outputs = [item.itemsize for item in worker._output_types]
+        super().__init__(name, inputs, outputs)
+        self.connect(self, inlet.block, worker)
+        for port in range(1, len(inputs)):
+            self.connect((self, port), (worker, port))
+        for port in range(len(outputs)):
+            self.connect((worker, port), (self, port))
+
+    def _pass_messages_in(self, worker: Block, port: str) -> None:
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, worker, port)
+
+    def _pass_messages_out(self, worker: Block, port: str) -> None:
+        self.message_port_register_hier_out(port)
+        self.msg_connect(worker, port, self, port)
+
+
+def _signature(sizes: list[int]) -> Any:
+    return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])

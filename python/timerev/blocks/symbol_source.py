@@ -1,0 +1,37 @@
+from typing import Any
+
+from .. import _kernels
+from ..core import checks, streams
+from ..core.modulation import DEFAULT_SYMBOLS, constellation
+from .base import SAMPLE, Block, Buffers
+
+
+class symbol_source(Block):
+    """Endless random symbols of unit mean power.
+
+    Each run of `symbols` symbols depends only on the seed and its realization's number, which
+    counts from `first_realization`.
+    """
+
+    def __init__(
+        self,
+        modulation: Any = "bpsk",
+        symbols: int = DEFAULT_SYMBOLS,
+        seed: int = 0,
+        first_realization: int = 0,
+    ) -> None:
+        self._points = constellation(modulation)
+        self._symbols = checks.whole("symbols", symbols, 1)
+        self._seed = checks.seed(seed)
+        self._first = checks.whole("first_realization", first_realization, 0)
+        super().__init__("symbol_source", [], [SAMPLE])
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        out = outputs[0]
+        realization, position = divmod(self.gateway.nitems_written(0), self._symbols)
+        while len(out):
+            count = self._symbols - position
+            key = streams.key(self._seed, self._first + realization, streams.Purpose.SYMBOLS)
+            _kernels.random_symbols(key, position, self._points, out[:count])
+            out, realization, position = out[count:], realization + 1, 0
+        return len(outputs[0])

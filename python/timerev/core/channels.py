@@ -1,0 +1,87 @@
+"""Sets of channel realizations, drawn from a profile or replayed from measurements."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from . import checks, streams
+
+NORMALIZATIONS = ("set", "realization", "none")
+
+
+class Channels(Protocol):
+    antennas: int
+    cir_length: int
+
+    def draw(self, realization: int) -> np.ndarray:
+        """The complex64 (antennas, cir_length) channel with that number; always the same one."""
+
+
+class FadingChannels:
+    """Independent circular Gaussian taps whose variances are the profile."""
+
+    def __init__(self, profile: np.ndarray, antennas: int, seed: int) -> None:
+        self.antennas = checks.antennas(antennas)
+        self.cir_length = len(profile)
+        self._amplitudes = np.sqrt(profile).astype(np.float32)
+        self._seed = checks.seed(seed)
+
+    def draw(self, realization: int) -> np.ndarray:
+        shape = (self.antennas, self.cir_length)
+        taps = streams.gaussian(self._seed, realization, streams.Purpose.CHANNEL, shape)
+        taps *= self._amplitudes
+        return taps
+
+
+class StoredChannels:
+    """An array of (realizations, antennas, taps), in order and then round again."""
+
+    def __init__(self, cirs: Any, normalize: str = "set") -> None:
+        array = checks.numbers_array("channel", cirs)
+        if array.ndim != 3 or len(array) == 0:
+            raise ValueError(
+                f"channel must have the shape (realizations, antennas, taps), not {array.shape}"
+            )
+        self.antennas, self.cir_length = array.shape[1:]
+        checks.channel_size("channel", self.antennas, self.cir_length)
+        self.cirs = _scaled(array, checks.choice("normalize", normalize, NORMALIZATIONS))
+
+    def __len__(self) -> int:
+        return len(self.cirs)
+
+    def draw(self, realization: int) -> np.ndarray:
+        return self.cirs[realization % len(self.cirs)]
+
+
+def mean_energy(cir: np.ndarray) -> float:
+    """Gamma: the energy of an (antennas, taps) channel, averaged over its antennas."""
+    return float(np.vdot(cir, cir).real) / len(cir)
+
+
+def noise_power(snr_db: float) -> float:
+    """N0/rho for a channel of unit mean energy per antenna, since SNR = rho Gamma / N0."""
+    return 10 ** (-checks.snr_db(snr_db) / 10)
+
+
+def _scaled(cirs: np.ndarray, normalize: str) -> np.ndarray:
+    """The channels as complex64, at unit mean energy per antenna unless `normalize` is "none"."""
+    scaled = np.empty(cirs.shape, np.complex64)
+    amplitudes = np.empty(len(cirs))
+    for index, stored in enumerate(cirs):
+        try:
+            cir = checks.cir(stored)
+        except ValueError as fault:
+            raise ValueError(f"channel realization {index}: {fault}") from None
+        # Dividing by the peak first keeps any units clear of overflow.
+        peak = np.abs(cir).max()
+        amplitudes[index] = peak * np.sqrt(mean_energy(cir / peak))
+        scaled[index] = cir / amplitudes[index]
+    if normalize == "realization":
+        return scaled
+    if normalize == "set":
+        amplitudes /= amplitudes.max()
+        amplitudes /= np.sqrt(np.mean(amplitudes**2))
+    if not 1e-30 < amplitudes.min() <= amplitudes.max() < 1e30:
+        raise ValueError("channel amplitudes must lie within 1e-30 to 1e30; normalize each one")
+    scaled *= amplitudes.astype(np.float32)[:, None, None]
+    return scaled

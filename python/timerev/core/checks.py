@@ -1,0 +1,101 @@
+"""Argument checks and the size limits. Every message names the argument and the rule."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+MAX_ANTENNAS = 1024
+MAX_CIR_LENGTH = 4096
+MAX_EQ_LENGTH = 16384
+MAX_COUNT = 2**62
+MAX_SNR_DB = 300.0
+
+
+def whole(name: str, value: Any, low: int, high: int = MAX_COUNT) -> int:
+    """An integer in low..high. Floats such as 1e6 pass when they are whole."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not isinstance(value, numbers.Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not low <= number <= high:
+        rule = f"at least {low}" if number < low and high >= MAX_COUNT else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {rule}, not {number}")
+    return number
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number in low..high."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    if not low <= number <= high:
+        rule = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be {rule}, not {number:g}")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above 0, not {number:g}")
+    return number
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(options)}; not {value!r}")
+    return value
+
+
+def antennas(value: Any) -> int:
+    return whole("antennas", value, 1, MAX_ANTENNAS)
+
+
+def cir_length(value: Any) -> int:
+    return whole("cir_length", value, 1, MAX_CIR_LENGTH)
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**64 - 1)
+
+
+def snr_db(value: Any) -> float:
+    return real("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB)
+
+
+def numbers_array(name: str, value: Any) -> np.ndarray:
+    """A numeric array, not copied, so that its size can be checked first."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be rectangular, with rows of one length") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
+    return array
+
+
+def channel_size(name: str, antenna_count: int, taps: int) -> None:
+    if not 1 <= antenna_count <= MAX_ANTENNAS:
+        raise ValueError(f"{name} must have 1 to {MAX_ANTENNAS} antennas, not {antenna_count}")
+    if not 1 <= taps <= MAX_CIR_LENGTH:
+        raise ValueError(f"{name} must have 1 to {MAX_CIR_LENGTH} taps, not {taps}")
+
+
+def cir(value: Any) -> np.ndarray:
+    """A complex128 copy of a channel of shape (antennas, taps). One row may come as a vector."""
+    array = numbers_array("cir", value)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"cir must have the shape (antennas, taps), not {array.shape}")
+    array = np.atleast_2d(array)
+    channel_size("cir", *array.shape)
+    if not np.isfinite(array).all():
+        raise ValueError("cir must be finite, but holds NaN or infinity")
+    if not array.any():
+        raise ValueError("cir must not be all zero")
+    return np.array(array, dtype=np.complex128, order="C")

@@ -1,0 +1,26 @@
+"""Random streams. Each depends on the seed, the realization and its purpose, and nothing else."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .. import _kernels
+
+
+class Purpose(IntEnum):
+    """These numbers decide every seeded result: add to them, never renumber."""
+
+    CHANNEL = 0
+    SYMBOLS = 1
+    NOISE = 2
+
+
+def key(seed: int, realization: int, purpose: Purpose) -> int:
+    return _kernels.stream_key(seed, realization, purpose)
+
+
+def gaussian(seed: int, realization: int, purpose: Purpose, shape: tuple[int, ...]) -> np.ndarray:
+    """Circular complex Gaussian values of unit variance, as complex64."""
+    values = np.empty(shape, np.complex64)
+    _kernels.gaussian(key(seed, realization, purpose), 0, values.reshape(-1))
+    return values
