@@ -156,24 +156,28 @@ HWY_INLINE void across_blocks(Split (&)[4], const float*) {}
 
 #endif
 
-// A whole transform of the 4 * lanes points in four vectors.
-class Leaf {
+// A leaf is one long chain of dependent steps, so two take turns where the registers allow.
+constexpr size_t leaves_at_once = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON ? 2 : 1;
+using Leaves = Split[leaves_at_once][4];
+
+// Whole transforms of the 4 * lanes points in each leaf's four vectors.
+class LeafTransform {
 public:
-    explicit Leaf(const FftPlan& plan)
+    explicit LeafTransform(const FftPlan& plan)
         : leaf_twiddles_(plan.leaf_twiddles.get()), block_twiddles_(plan.block_twiddles.get()) {}
 
-    HWY_INLINE void forward(Split (&v)[4]) const {
-        butterfly<true>(v, leaf_twiddles_);
-        across_blocks<true>(v, block_twiddles_);
-        transpose_lanes(v);
-        dft(v);
+    HWY_INLINE void forward(Leaves& leaves) const {
+        TIMEREV_UNROLL for (auto& v : leaves) butterfly<true>(v, leaf_twiddles_);
+        TIMEREV_UNROLL for (auto& v : leaves) across_blocks<true>(v, block_twiddles_);
+        TIMEREV_UNROLL for (auto& v : leaves) transpose_lanes(v);
+        TIMEREV_UNROLL for (auto& v : leaves) dft(v);
     }
 
-    HWY_INLINE void inverse(Split (&v)[4]) const {
-        inverse_dft(v);
-        transpose_lanes(v);
-        across_blocks<false>(v, block_twiddles_);
-        butterfly<false>(v, leaf_twiddles_);
+    HWY_INLINE void inverse(Leaves& leaves) const {
+        TIMEREV_UNROLL for (auto& v : leaves) inverse_dft(v);
+        TIMEREV_UNROLL for (auto& v : leaves) transpose_lanes(v);
+        TIMEREV_UNROLL for (auto& v : leaves) across_blocks<false>(v, block_twiddles_);
+        TIMEREV_UNROLL for (auto& v : leaves) butterfly<false>(v, leaf_twiddles_);
     }
 
 private:

@@ -28,6 +28,10 @@ HWY_INLINE float* as_floats(Sample* x) { return reinterpret_cast<float*>(x); }
 
 // `lanes` complex numbers. Split parts multiply without shuffles.
 struct Split {
+    // GCC would compile an implicit constructor without the target's instruction set.
+    HWY_INLINE Split() {}
+    HWY_INLINE Split(Floats real, Floats imag) : re(real), im(imag) {}
+
     Floats re, im;
 };
 

@@ -4,6 +4,7 @@
 #include "convolver.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "simd/targets.h"
 
@@ -26,6 +27,19 @@ constexpr size_t strip_samples = 960;
 // Rounding error grows with the length of a running sum, so antennas are summed in groups.
 constexpr size_t group_products = FilterShape::max_length;
 
+// The last sample of `previous`, then all but the last of `current`.
+HWY_INLINE Floats delay_one_sample(Floats previous, Floats current) {
+#if HWY_TARGET == HWY_AVX3
+    const __m512i lanes_from_14 =
+        _mm512_setr_epi32(14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29);
+    return Floats{_mm512_permutex2var_ps(previous.raw, lanes_from_14, current.raw)};
+#elif HWY_TARGET == HWY_AVX2
+    return hn::CombineShiftRightBytes<8>(df, current, hn::ConcatLowerUpper(df, current, previous));
+#else
+    return hn::ConcatLowerUpper(df, current, previous);
+#endif
+}
+
 // Running sums for `Vectors` consecutive vectors of `Rows` outputs.
 template <size_t Rows, size_t Vectors>
 class Tile {
@@ -36,37 +50,27 @@ public:
         }
     }
 
-    // `taps` holds a row of `length` for each output, last tap first.
-    HWY_INLINE void accumulate(const Sample* input, const Sample* taps, size_t length) {
-        size_t k = 0;
-        do {
-            Floats x[Vectors];
-            TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
-                x[v] = hn::LoadU(df, as_floats(input + k) + v * lanes);
-            }
-            TIMEREV_UNROLL for (size_t row = 0; row < Rows; ++row) {
-                const float* tap = as_floats(taps + row * length + k);
-                const Floats real = hn::Set(df, tap[0]), imag = hn::Set(df, tap[1]);
-                TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
-                    const size_t i = row * Vectors + v;
-                    by_real_[i] = hn::MulAdd(x[v], real, by_real_[i]);
-                    by_imag_[i] = hn::MulAdd(x[v], imag, by_imag_[i]);
-                }
-            }
-        } while (++k < length);
-    }
-
-    HWY_INLINE void store(Sample* const* outputs, size_t at, bool add_to_output = false) const {
-        const Floats signs = imaginary_factor(1);
-        TIMEREV_UNROLL for (size_t row = 0; row < Rows; ++row) {
-            float* to = as_floats(outputs[row] + at);
+    // Adds the input times one tap to each of the first `Active` rows.
+    template <size_t Active = Rows>
+    HWY_INLINE void multiply_add(const Sample* input, const Sample* taps, ptrdiff_t row_stride) {
+        Floats x[Vectors];
+        TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+            x[v] = hn::LoadU(df, as_floats(input) + v * lanes);
+        }
+        TIMEREV_UNROLL for (size_t row = 0; row < Active; ++row) {
+            const float* tap = as_floats(taps + ptrdiff_t(row) * row_stride);
+            const Floats real = hn::Set(df, tap[0]), imag = hn::Set(df, tap[1]);
             TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
                 const size_t i = row * Vectors + v;
-                Floats y = hn::MulAdd(hn::Reverse2(df, by_imag_[i]), signs, by_real_[i]);
-                if (add_to_output) y = hn::Add(y, hn::LoadU(df, to + v * lanes));
-                hn::StoreU(y, df, to + v * lanes);
+                by_real_[i] = hn::MulAdd(x[v], real, by_real_[i]);
+                by_imag_[i] = hn::MulAdd(x[v], imag, by_imag_[i]);
             }
         }
+    }
+
+    HWY_INLINE Floats result(size_t row, size_t vector) const {
+        const size_t i = row * Vectors + vector;
+        return hn::MulAdd(hn::Reverse2(df, by_imag_[i]), imaginary_factor(1), by_real_[i]);
     }
 
 private:
@@ -78,7 +82,9 @@ public:
     explicit DirectConvolver(const FilterShape& shape)
         : shape_(shape), reversed_taps_(shape.antennas * shape.length) {}
 
-    size_t overlap() const override { return shape_.length - 1; }
+    size_t overlap() const override {
+        return shape_.length - 1 + (shape_.topology == Topology::sum ? vector_samples : 0);
+    }
     size_t step() const override { return vector_samples; }
 
     void set_taps(const Tap* taps) override {
@@ -91,8 +97,7 @@ public:
         if (shape_.topology == Topology::sum) {
             const size_t group = group_products / shape_.length;
             for (size_t m = 0; m < shape_.antennas; m += group) {
-                run_sum<tile_size>(inputs, outputs, {m, std::min(m + group, shape_.antennas)}, 0,
-                                   count);
+                run_sum(inputs, {m, std::min(m + group, shape_.antennas)}, outputs[0], count);
             }
             return;
         }
@@ -119,25 +124,56 @@ private:
         const size_t length = shape_.length;
         for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
             Tile<Rows, Vectors> tile;
-            tile.accumulate(input + at, taps, length);
-            tile.store(outputs + antenna, at);
+            size_t k = 0;
+            do {
+                tile.multiply_add(input + at + k, taps + k, ptrdiff_t(length));
+            } while (++k < length);
+            TIMEREV_UNROLL for (size_t row = 0; row < Rows; ++row) {
+                float* to = as_floats(outputs[antenna + row] + at);
+                TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+                    hn::StoreU(tile.result(row, v), df, to + v * lanes);
+                }
+            }
         }
         if constexpr (Vectors > 1) run_bank<Rows, 1>(input, outputs, antenna, at, end);
     }
 
+    // Antennas share no input here, and a load for each tap would outrun the load ports. So a load
+    // serves two neighbouring taps, and the older tap's sum, in row 1, is delayed afterwards.
     template <size_t Vectors>
-    HWY_NOINLINE void run_sum(const Sample* const* inputs, Sample* const* outputs, Group antennas,
-                              size_t at, size_t end) const {
-        for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
-            Tile<1, Vectors> tile;
-            size_t m = antennas.begin;
-            do {
-                tile.accumulate(inputs[m] + at, taps_of(m), shape_.length);
-            } while (++m < antennas.end);
-            tile.store(outputs, at, antennas.begin > 0);
+    HWY_INLINE Tile<2, Vectors> sum_tile(const Sample* const* inputs, Group antennas,
+                                         size_t at) const {
+        const size_t length = shape_.length;
+        Tile<2, Vectors> tile;
+        for (size_t m = antennas.begin; m < antennas.end; ++m) {
+            const Sample *input = inputs[m] + at, *taps = taps_of(m);
+            if (length % 2) tile.template multiply_add<1>(input, taps, 0);
+            for (size_t k = 1 + length % 2; k < length; k += 2)
+                tile.multiply_add(input + k, taps + k, -1);
         }
-        if constexpr (Vectors > 1)
-            run_sum<(Vectors > 4 ? 4 : 1)>(inputs, outputs, antennas, at, end);
+        return tile;
+    }
+
+    // The overlap has a vector to spare, which gives the delayed sum its first sample.
+    void run_sum(const Sample* const* inputs, Group antennas, Sample* output, size_t count) const {
+        const Floats early = sum_tile<1>(inputs, antennas, 0).result(1, 0);
+        run_sum_tiles<tile_size / 2>(inputs, antennas, early, output, 0, count);
+    }
+
+    template <size_t Vectors>
+    HWY_NOINLINE void run_sum_tiles(const Sample* const* inputs, Group antennas, Floats early,
+                                    Sample* output, size_t at, size_t end) const {
+        for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
+            const auto tile = sum_tile<Vectors>(inputs, antennas, at + vector_samples);
+            TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+                float* to = as_floats(output + at) + v * lanes;
+                const Floats previous = std::exchange(early, tile.result(1, v));
+                Floats y = hn::Add(tile.result(0, v), delay_one_sample(previous, early));
+                if (antennas.begin > 0) y = hn::Add(y, hn::LoadU(df, to));
+                hn::StoreU(y, df, to);
+            }
+        }
+        if constexpr (Vectors > 1) run_sum_tiles<1>(inputs, antennas, early, output, at, end);
     }
 
     const FilterShape shape_;

@@ -20,7 +20,8 @@ namespace gr::timerev::HWY_NAMESPACE {
 namespace {
 
 using Pass = FftPlan::Pass;
-constexpr size_t leaf_floats = 4 * split_floats;
+constexpr size_t leaf_vectors = 4 * leaves_at_once;
+constexpr size_t leaf_floats = leaf_vectors * split_floats;
 
 template <size_t Radix>
 HWY_INLINE void load_legs(Split (&v)[Radix], const float* from, size_t stride = split_floats) {
@@ -31,6 +32,18 @@ HWY_INLINE void load_legs(Split (&v)[Radix], const float* from, size_t stride = 
 template <size_t Radix>
 HWY_INLINE void store_legs(const Split (&v)[Radix], float* to, size_t stride = split_floats) {
     TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) store_split(v[leg], to + leg * stride);
+}
+
+HWY_INLINE void load_leaves(Leaves& v, const float* from) {
+    TIMEREV_UNROLL for (size_t i = 0; i < leaves_at_once; ++i) {
+        load_legs(v[i], from + 4 * i * split_floats);
+    }
+}
+
+HWY_INLINE void store_leaves(const Leaves& v, float* to) {
+    TIMEREV_UNROLL for (size_t i = 0; i < leaves_at_once; ++i) {
+        store_legs(v[i], to + 4 * i * split_floats);
+    }
 }
 
 template <size_t Radix>
@@ -158,54 +171,54 @@ private:
     }
 
     HWY_NOINLINE void forward_leaves(float* work) const {
-        const Leaf leaf(plan_);
+        const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
-            Split v[4];
-            load_legs(v, work + at);
+            Leaves v;
+            load_leaves(v, work + at);
             leaf.forward(v);
-            store_legs(v, work + at);
+            store_leaves(v, work + at);
         }
     }
 
     HWY_NOINLINE void inverse_leaves(float* work) const {
-        const Leaf leaf(plan_);
+        const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
-            Split v[4];
-            load_legs(v, work + at);
+            Leaves v;
+            load_leaves(v, work + at);
             leaf.inverse(v);
-            store_legs(v, work + at);
+            store_leaves(v, work + at);
         }
     }
 
     HWY_NOINLINE void multiply_and_inverse_leaves(const float* spectrum, const float* gains,
                                                   float* work) const {
-        const Leaf leaf(plan_);
+        const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
-            Split v[4];
-            TIMEREV_UNROLL for (size_t i = 0; i < 4; ++i) {
+            Leaves v;
+            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
                 const size_t bin = at + i * split_floats;
-                v[i] = mul(load_split(spectrum + bin), load_split(gains + bin));
+                v[i / 4][i % 4] = mul(load_split(spectrum + bin), load_split(gains + bin));
             }
             leaf.inverse(v);
-            store_legs(v, work + at);
+            store_leaves(v, work + at);
         }
     }
 
     template <bool Accumulate>
     HWY_NOINLINE void forward_leaves_and_multiply(const float* work, const float* gains,
                                                   float* spectrum) const {
-        const Leaf leaf(plan_);
+        const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
-            Split v[4];
-            load_legs(v, work + at);
+            Leaves v;
+            load_leaves(v, work + at);
             leaf.forward(v);
-            TIMEREV_UNROLL for (size_t i = 0; i < 4; ++i) {
+            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
                 const size_t bin = at + i * split_floats;
                 const Split gain = load_split(gains + bin);
-                v[i] =
-                    Accumulate ? mul_add(v[i], gain, load_split(spectrum + bin)) : mul(v[i], gain);
+                Split& x = v[i / 4][i % 4];
+                x = Accumulate ? mul_add(x, gain, load_split(spectrum + bin)) : mul(x, gain);
             }
-            store_legs(v, spectrum + at);
+            store_leaves(v, spectrum + at);
         }
     }
 

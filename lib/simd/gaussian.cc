@@ -60,32 +60,52 @@ HWY_INLINE Split unit_phasor(Floats angle) {
     return {polynomial(square, cosine), hn::Mul(angle, polynomial(square, sine))};
 }
 
-HWY_INLINE Split box_muller(const uint64_t* words, Floats amplitude) {
+struct Halves {
+    Bits low, high;
+};
+
+HWY_INLINE Halves load_words(const uint64_t* words) {
     const hn::Repartition<uint64_t, FloatTag> dw;
     const Bits first = hn::BitCast(du, hn::LoadU(dw, words));
     const Bits second = hn::BitCast(du, hn::LoadU(dw, words + lanes / 2));
-    const Bits low = hn::ConcatEven(du, second, first), high = hn::ConcatOdd(du, second, first);
+    return {hn::ConcatEven(du, second, first), hn::ConcatOdd(du, second, first)};
+}
 
+HWY_INLINE Floats uniform_of(Bits low, Bits high) {
     // Both parts convert exactly, so small values of u, which make the tails, keep all their bits.
     const Floats coarse = to_floats(hn::ShiftRight<8>(high));
     const Bits fine_bits =
         hn::Or(hn::ShiftRight<16>(hn::ShiftLeft<24>(high)), hn::ShiftRight<24>(low));
     const Floats fine =
         hn::MulAdd(to_floats(fine_bits), hn::Set(df, 0x1p-40f), hn::Set(df, 0x1p-41f));
-    const Floats u = hn::MulAdd(coarse, hn::Set(df, 0x1p-24f), fine);
-    const Floats sign = hn::And(hn::BitCast(df, hn::ShiftLeft<8>(low)), hn::SignBit(df));
-    const Floats radius = hn::Mul(hn::Sqrt(negative_log(u)), hn::Xor(amplitude, sign));
+    return hn::MulAdd(coarse, hn::Set(df, 0x1p-24f), fine);
+}
 
+HWY_INLINE Split on_circle(Floats radius, Bits low) {
+    const Floats sign = hn::And(hn::BitCast(df, hn::ShiftLeft<8>(low)), hn::SignBit(df));
+    const Floats signed_radius = hn::Xor(radius, sign);
     const Floats steps = to_floats(hn::And(low, hn::Set(du, 0x7FFFFF)));
     const Floats centred = hn::Sub(steps, hn::Set(df, 0x1p22f - 0.5f));
     const Split phasor = unit_phasor(hn::Mul(centred, hn::Set(df, float(M_PI * 0x1p-23))));
-    return {hn::Mul(radius, phasor.re), hn::Mul(radius, phasor.im)};
+    return {hn::Mul(signed_radius, phasor.re), hn::Mul(signed_radius, phasor.im)};
 }
 
+// Three short loops, because the processor cannot overlap the turns of one long dependent chain.
 template <bool Add>
 HWY_NOINLINE void whole_vectors(const uint64_t* words, float amplitude, Sample* out, size_t count) {
+    HWY_ALIGN uint32_t angles[RandomWords::most_words];
+    HWY_ALIGN float radial[RandomWords::most_words];
     for (size_t at = 0; at < count; at += lanes) {
-        Split noise = box_muller(words + at, hn::Set(df, amplitude));
+        const Halves halves = load_words(words + at);
+        hn::Store(halves.low, du, angles + at);
+        hn::Store(uniform_of(halves.low, halves.high), df, radial + at);
+    }
+    for (size_t at = 0; at < count; at += lanes) {
+        hn::Store(negative_log(hn::Load(df, radial + at)), df, radial + at);
+    }
+    for (size_t at = 0; at < count; at += lanes) {
+        const Floats radius = hn::Mul(hn::Sqrt(hn::Load(df, radial + at)), hn::Set(df, amplitude));
+        Split noise = on_circle(radius, hn::Load(du, angles + at));
         if constexpr (Add) noise = add(noise, load_interleaved(as_floats(out + at)));
         store_interleaved(noise, as_floats(out + at));
     }

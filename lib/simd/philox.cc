@@ -34,6 +34,13 @@ HWY_INLINE Words join(Words low, Words high) {
 struct Block {
     Words x0, x1, x2, x3;
 
+    HWY_INLINE Block() {}
+    HWY_INLINE Block(Words counters, Draw draw)
+        : x0(counters),
+          x1(hn::ShiftRight<32>(counters)),
+          x2(hn::Set(dw, uint32_t(draw))),
+          x3(hn::Zero(dw)) {}
+
     HWY_INLINE void round(Words key0, Words key1) {
         const Words first = multiply_low_halves(x0, 0xD2511F53);
         const Words second = multiply_low_halves(x2, 0xCD9E8D57);
@@ -57,8 +64,7 @@ void philox(uint64_t key, Draw draw, uint64_t counter, uint64_t* words, size_t c
     for (size_t at = 0; at < count; at += 2 * chains * word_lanes) {
         Block blocks[chains];
         TIMEREV_UNROLL for (Block& block : blocks) {
-            block = {counters, hn::ShiftRight<32>(counters), hn::Set(dw, uint32_t(draw)),
-                     hn::Zero(dw)};
+            block = Block(counters, draw);
             counters = hn::Add(counters, hn::Set(dw, word_lanes));
         }
         TIMEREV_UNROLL for (size_t r = 0; r < rounds; ++r) {
