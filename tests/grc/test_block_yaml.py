@@ -1,0 +1,171 @@
+"""The block descriptions against the Python blocks. A new block needs only rows in the tables."""
+
+import inspect
+from pathlib import Path
+from unittest import mock
+
+import pytest
+import yaml
+from gnuradio import timerev
+from gnuradio.grc.core import schema_checker
+from grc.companion import BLOCK_FILES, BLOCKS, Canvas, stream_ports
+
+CIR = "[[1, 0.5j, 0.1], [0.3, -1, 0.2j]]"
+PRECODERS = ["tr_precoder", "etr_precoder"]
+CIR_BLOCKS = [*PRECODERS, "miso_channel"]
+MODULATIONS = ['"bpsk"', '"qpsk"', '"8psk"', '"16qam"', '"64qam"', "stock_qpsk"]
+
+# Python's None means "needed unless cir is given", which would leave a new block in error.
+CANVAS_DEFAULTS = {name: {"antennas": 4, "cir_length": 33} for name in CIR_BLOCKS}
+# Parameters that call a method instead of being an argument.
+CANVAS_ONLY = {"ber_sink": {"restart_on"}}
+
+# Block, parameters, and the vector length of each stream input and output.
+MODES = [
+    ("channel_source", {}, [], [132]),
+    ("channel_source", {"channel": '"model1"', "tap_spacing": 10, "antennas": 2}, [], [18]),
+    ("channel_source", {"tap_spacing": 4, "antennas": 1}, [], [21]),
+    ("channel_source", {"channel": "[0.6, 0.3, 0.1]"}, [], [12]),
+    ("channel_source", {"channel": "timerev.model2(5)"}, [], [68]),
+    *[("symbol_source", {"modulation": each}, [], [1]) for each in MODULATIONS],
+    *[
+        row
+        for name in PRECODERS
+        for row in [
+            (name, {}, [1, 132], [1] * 4),
+            (name, {"antennas": 1, "cir_length": 9, "symbols": 50, "guard": 20}, [1, 9], [1]),
+            (name, {"cir": CIR}, [1], [1] * 2),
+            (name, {"cir": "[1, 0.5]"}, [1], [1]),
+            (name, {"cir": f"numpy.array({CIR})", "symbols": 50}, [1], [1] * 2),
+        ]
+    ],
+    ("etr_precoder", {"scheme": "mmse", "noise_power": 0.1}, [1, 132], [1] * 4),
+    ("etr_precoder", {"cir": CIR, "eq_length": 5, "delay": 8}, [1], [1] * 2),
+    ("miso_channel", {}, [1, 1, 1, 1, 132], [1]),
+    ("miso_channel", {"antennas": 1, "cir_length": 9, "snr_db": -3}, [1, 9], [1]),
+    ("miso_channel", {"cir": CIR, "channel_energy": 2}, [1, 1], [1]),
+    ("one_tap_receiver", {}, [1], [1]),
+    *[("ber_sink", {"modulation": each}, [1, 1], [1]) for each in MODULATIONS],
+    ("ber_sink", {"max_errors": 100, "label": "A", "restart_on": "(1, 2)"}, [1, 1], [1]),
+]
+
+# Block, parameters, and a part of the assert that must fail.
+BAD_VALUES = [
+    ("channel_source", {"channel": '"model3"'}, "channel in"),
+    ("channel_source", {"channel": "[1, -0.5]"}, "min(channel) >= 0"),
+    ("channel_source", {"channel": "[0, 0]"}, "sum(channel) > 0"),
+    ("channel_source", {"tap_spacing": 0}, "tap_spacing > 0"),
+    ("channel_source", {"antennas": 0}, "1 <= antennas"),
+    ("channel_source", {"realizations": -1}, "realizations >= 0"),
+    ("symbol_source", {"modulation": '"fsk"'}, "modulation in"),
+    ("symbol_source", {"symbols": 0}, "symbols >= 1"),
+    *[
+        (name, {key: -1}, f"{key} >= 0")
+        for key in ["seed", "first_realization"]
+        for name in ["channel_source", "symbol_source", "miso_channel"]
+    ],
+    *[
+        row
+        for name in CIR_BLOCKS
+        for row in [
+            (name, {"antennas": 0}, "1 <= antennas"),
+            (name, {"cir_length": 4097}, "cir_length <= 4096"),
+            (name, {"cir": "[[[1]]]"}, "ndim"),
+            (name, {"cir": "[[1, numpy.nan]]"}, "isfinite"),
+            (name, {"cir": "[[0, 0]]"}, "any(cir)"),
+        ]
+    ],
+    *[
+        row
+        for name in PRECODERS
+        for row in [
+            (name, {"symbols": 0}, "symbols >= 1"),
+            (name, {"symbols": 2.5}, "isinstance(symbols"),
+            (name, {"guard": -1}, "guard >= 0"),
+            (name, {"guard": 2.5}, "isinstance(guard"),
+        ]
+    ],
+    ("etr_precoder", {"eq_length": 0}, "1 <= eq_length"),
+    ("etr_precoder", {"eq_length": 2.5}, "isinstance(eq_length"),
+    ("etr_precoder", {"delay": -1}, "delay >= 0"),
+    ("etr_precoder", {"delay": 2.5}, "isinstance(delay"),
+    ("etr_precoder", {"cir": CIR, "eq_length": 5, "delay": 9}, "delay <="),
+    ("etr_precoder", {"scheme": "mmse"}, "noise_power is not None"),
+    ("etr_precoder", {"scheme": "mmse", "noise_power": -1}, "noise_power >= 0"),
+    ("miso_channel", {"snr_db": "numpy.nan"}, "snr_db >"),
+    ("miso_channel", {"channel_energy": 0}, "channel_energy > 0"),
+    ("ber_sink", {"modulation": "4"}, "modulation in"),
+    ("ber_sink", {"max_errors": -1}, "max_errors >= 0"),
+    ("ber_sink", {"report_every": 0}, "report_every >= 1"),
+]
+
+# Block, parameters that use the variable `live`, its two values, and the method that gets them.
+LIVE_VALUES = [
+    *[(name, {"cir": "live"}, [[1, 0.5]], [[0.5, 1]], "set_cir") for name in CIR_BLOCKS],
+    ("etr_precoder", {"scheme": "mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
+    ("miso_channel", {"snr_db": "live"}, 10, -3, "set_snr_db"),
+    ("ber_sink", {"restart_on": "live"}, 10, 5, "restart_on"),
+]
+
+
+@pytest.mark.parametrize("path", BLOCK_FILES, ids=BLOCKS)
+def test_description_follows_the_schema(path):
+    description = yaml.safe_load(path.read_text())
+    checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
+    assert checker.run(description), checker.messages
+    assert path.name == f"{description['id']}.block.yml"
+    assert description["category"] == "[Time Reversal]"
+    for parameter in description.get("parameters", []):
+        assert parameter["label"] in description["documentation"]
+
+
+def test_every_block_has_a_mode():
+    assert {name for name, *_ in MODES} == set(BLOCKS)
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_parameters_match_the_python_signature(platform, name):
+    arguments = inspect.signature(getattr(timerev, name)).parameters
+    expected = {key: argument.default for key, argument in arguments.items()}
+    expected.update(CANVAS_DEFAULTS.get(name, {}))
+    block = Canvas(platform, name, {}).block
+    description = yaml.safe_load(Path(block.loaded_from).read_text())
+    keys = {parameter["id"] for parameter in description.get("parameters", [])}
+    keys -= CANVAS_ONLY.get(name, set())
+    assert {key: block.params[key].get_evaluated() for key in keys} == expected
+
+
+@pytest.mark.parametrize(("name", "parameters", "inputs", "outputs"), MODES)
+def test_mode_makes_a_block_with_the_ports_shown(
+    platform, tmp_path, name, parameters, inputs, outputs
+):
+    canvas = Canvas(platform, name, parameters)
+    shown = canvas.block
+    assert [port.vlen for port in stream_ports(shown.active_sinks)] == inputs
+    assert [port.vlen for port in stream_ports(shown.active_sources)] == outputs
+    # Connecting checks each port's name or number, and item size, against the real block.
+    made = canvas.build(tmp_path).block
+    assert made.input_signature().min_streams() == len(inputs)
+    assert made.output_signature().max_streams() == len(outputs)
+
+
+@pytest.mark.parametrize(("name", "parameters", "condition"), BAD_VALUES)
+def test_bad_value_trips_its_assert(platform, name, parameters, condition):
+    errors = Canvas(platform, name, parameters).errors()
+    assert any(condition in error and error.endswith("failed.") for error in errors), errors
+
+
+@pytest.mark.parametrize(("name", "parameters", "first", "second", "method"), LIVE_VALUES)
+def test_variable_reaches_the_block(platform, tmp_path, name, parameters, first, second, method):
+    top = Canvas(platform, name, parameters, {"live": first}).build(tmp_path)
+    with mock.patch.object(top.block, method, wraps=getattr(top.block, method)) as setter:
+        top.set_live(second)
+    setter.assert_called_once_with(second)
+
+
+@pytest.mark.parametrize("label", ["TR", "2 antennas", 'it\'s "ETR"', "a\\b {c} ${d} 5 %", "1e3"])
+def test_label_stays_text(platform, tmp_path, label):
+    canvas = Canvas(platform, "ber_sink", {"label": label})
+    with mock.patch.object(timerev, "ber_sink", wraps=timerev.ber_sink) as make:
+        canvas.build(tmp_path)
+    assert make.call_args.kwargs["label"] == label
