@@ -1,0 +1,52 @@
+"""The `timerev` command. Each subcommand is a module with `configure` and `run`."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+
+COMMANDS = {
+    "ber": "simulate bit error rates against SNR",
+    "kernels": "list the kernel variants that this processor runs",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0; 2 for a wrong call or input; 1 for a failed run; 130 for Ctrl-C."""
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        return arguments.run(arguments) or 0
+    except (ValueError, TypeError) as fault:
+        return _complain(f"error: {fault}", 2)
+    except (OSError, RuntimeError, ImportError, MemoryError) as fault:
+        return _complain(f"failed: {str(fault) or 'out of memory'}", 1)
+    except KeyboardInterrupt:
+        return _complain("interrupted", 130)
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="timerev", description="Time-reversal beamforming.")
+    parser.add_argument("--version", action="version", version=f"timerev {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # An abbreviated option would break as soon as a later one shared its start.
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        if name in argv[:1]:
+            module = import_module(f".{name}", __name__)
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    # argparse takes -10:2:10 and -1e3 for options, unless they start with a space.
+    return parser.parse_args([f" {word}" if re.match(r"-\.?\d", word) else word for word in argv])
+
+
+def _complain(message: str, status: int) -> int:
+    print(f"timerev: {message}", file=sys.stderr)
+    return status

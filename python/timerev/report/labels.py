@@ -1,0 +1,31 @@
+"""Groups points into curves, and names each by what sets it apart from the others."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..core.precoding import SCHEMES
+from ..sim.results import Point
+
+
+def _scheme(point: Point) -> str:
+    label = SCHEMES[point.scheme].label
+    return label if point.eq_length is None else f"{label}, E = {point.eq_length}"
+
+
+_SETTINGS: tuple[Callable[[Point], str], ...] = (
+    lambda point: Path(point.channel).name,
+    lambda point: f"{point.tap_spacing:g} ns" if point.tap_spacing else "",
+    lambda point: f"M = {point.antennas}",
+    lambda point: point.modulation.upper(),
+)
+
+
+def curves(points: Sequence[Point]) -> tuple[str, list[tuple[str, list[Point]]]]:
+    """A title of the settings that all points share, and each curve's label and points."""
+    varying = [text for text in _SETTINGS if len({text(point) for point in points}) > 1]
+    title = ", ".join(filter(None, (text(points[0]) for text in _SETTINGS if text not in varying)))
+    grouped: dict[tuple[str, str], list[Point]] = {}
+    for point in points:
+        label = ", ".join(filter(None, (text(point) for text in (_scheme, *varying))))
+        grouped.setdefault((label, point.channel), []).append(point)
+    return title, [(label, curve) for (label, _), curve in grouped.items()]

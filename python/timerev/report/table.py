@@ -1,0 +1,30 @@
+"""The error-rate table of the command line: one fixed-width row per point."""
+
+from collections.abc import Sequence
+
+from ..sim.results import Point
+from .labels import curves
+
+_HEADER = ("SNR/dB", "BER", "95% low", "95% high", "errors", "bits", "realizations", "stopped on")
+
+
+def ber_table(points: Sequence[Point]) -> str:
+    title, labelled = curves(points)
+    rows: list[tuple[str, ...]] = [("precoder", *_HEADER)]
+    rows += [(label, *_cells(point)) for label, curve in labelled for point in curve]
+    return f"# {title}\n{aligned(rows)}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Columns two spaces apart: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def _cells(point: Point) -> list[str]:
+    rates = [f"{rate:.3e}" if rate else "0" for rate in (point.ber, point.ber_low, point.ber_high)]
+    counts = ["-" if n is None else str(n) for n in (point.errors, point.bits, point.realizations)]
+    return [f"{point.snr_db:g}", *rates, *counts, point.stopped]

@@ -1,0 +1,86 @@
+"""Expands a study into its curves, opening channel files and checking every combination."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.channels import Channels, FadingChannels, StoredChannels
+from ..core.precoding import SCHEMES
+from ..core.profiles import DEFAULT_TAP_SPACING, MODELS, profile
+from ..files.channels import read_channels
+from .link import Link
+from .study import Study, resolve_eq_length
+
+DEFAULT_ANTENNAS = 4
+DEFAULT_REALIZATIONS = 1000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A set of channels, and what the user should be told about it."""
+
+    name: str
+    tap_spacing: float | None
+    channels: Channels
+    realizations: int
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Curve:
+    source: Source
+    link: Link
+
+
+def expand(study: Study) -> list[Curve]:
+    if study.delay is not None and not any(SCHEMES[name].eq_length for name in study.scheme):
+        raise ValueError("delay must go with a scheme that has an equalizer")
+    curves = []
+    for source in sources(study):
+        length = source.channels.cir_length
+        for modulation, scheme in itertools.product(study.modulation, study.scheme):
+            default = SCHEMES[scheme].eq_length
+            lengths: list[int | None] = [None]
+            if default:
+                given = (resolve_eq_length(rule, length) for rule in study.eq_length)
+                lengths = [default(length) if taps is None else taps for taps in given]
+            delay = study.delay if default else None
+            for taps in dict.fromkeys(lengths):
+                link = Link(
+                    source.channels, scheme, taps, delay, modulation, study.symbols, study.seed
+                )
+                link.recipe(study.snr[0])
+                curves.append(Curve(source, link))
+    return curves
+
+
+def sources(study: Study) -> Iterator[Source]:
+    for name in study.channel:
+        if name not in MODELS:
+            yield _file_source(name, study)
+            continue
+        for spacing, antennas in itertools.product(study.tap_spacing, study.antennas):
+            spacing = spacing or DEFAULT_TAP_SPACING
+            fading = FadingChannels(
+                profile(name, spacing), antennas or DEFAULT_ANTENNAS, study.seed
+            )
+            yield Source(name, spacing, fading, study.realizations or DEFAULT_REALIZATIONS)
+
+
+def _file_source(name: str, study: Study) -> Source:
+    if not Path(name).is_file():
+        raise ValueError(f"channel must be one of {', '.join(MODELS)} or a file; not {name!r}")
+    channels = StoredChannels(read_channels(Path(name)), study.normalize)
+    if study.antennas not in ((None,), (channels.antennas,)):
+        raise ValueError(f"antennas must match {name}, which has {channels.antennas}")
+    count = study.realizations or len(channels)
+    notes = [
+        f"{name}: {len(channels)} realizations x {channels.antennas} antennas x "
+        f"{channels.cir_length} taps, normalize={study.normalize}"
+    ]
+    if count > len(channels):
+        notes.append(f"{name}: going round its realizations again, with new symbols and noise")
+    elif count < len(channels):
+        notes.append(f"{name}: using the first {count}")
+    return Source(name, None, channels, count, tuple(notes))

@@ -1,0 +1,67 @@
+"""The records of a run, and the files that hold them."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..core.statistics import Tally
+from ..files.atomic import check_writable, write_text
+from ..files.tables import write_csv
+from .curves import Curve
+from .study import Study
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Point:
+    """One error rate with its 95 % interval. `stopped` names the rule that ended it."""
+
+    channel: str
+    tap_spacing: float | None
+    antennas: int
+    scheme: str
+    eq_length: int | None
+    modulation: str
+    snr_db: float
+    realizations: int
+    bits: int | None
+    errors: int | None
+    ber: float
+    ber_low: float
+    ber_high: float
+    stopped: str
+
+    @classmethod
+    def of(cls, curve: Curve, snr_db: float, tally: Tally, stopped: str) -> "Point":
+        source, link = curve.source, curve.link
+        return cls(
+            source.name,
+            source.tap_spacing,
+            link.channels.antennas,
+            link.scheme,
+            link.eq_length,
+            link.modulation,
+            snr_db,
+            tally.realizations,
+            tally.bits,
+            int(tally.errors),
+            tally.rate,
+            *tally.interval(),
+            stopped,
+        )
+
+
+def check_output(path: Path) -> None:
+    if path.suffix.lower() not in (".json", ".csv"):
+        raise ValueError(f"out must end in .json or .csv, which {path} does not")
+    check_writable("out", path)
+
+
+def write(path: Path, study: Study, points: list[Point]) -> None:
+    records = [asdict(point) for point in points]
+    if path.suffix.lower() == ".csv":
+        write_csv(path, [{**record, "format": FORMAT} for record in records])
+    else:
+        result = {"format": FORMAT, "config": study.config(), "points": records}
+        write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")

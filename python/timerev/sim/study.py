@@ -1,0 +1,146 @@
+"""The description of a run, checked when it is made."""
+
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from ..core import checks
+from ..core.channels import NORMALIZATIONS
+from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
+from ..core.precoding import SCHEMES
+from .engines import DEFAULT_ENGINE, ENGINES
+
+MAX_POINTS = 100_000
+_LENGTH_RULE = re.compile(r"(\d*)L([+-]\d+)?")
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every combination of the first seven fields is a point; each takes one value or a list.
+
+    The fields are the options of `timerev ber`. None leaves a value to the channel or the scheme.
+    """
+
+    channel: Any = "model2"
+    tap_spacing: Any = None
+    antennas: Any = None
+    scheme: Any = ("tr", "etr")
+    eq_length: Any = None
+    modulation: Any = "bpsk"
+    snr: Any = "-10:2:10"
+    delay: int | None = None
+    normalize: str = "set"
+    realizations: int | None = None
+    symbols: int = DEFAULT_SYMBOLS
+    seed: int = 0
+    engine: str = DEFAULT_ENGINE
+
+    def __post_init__(self) -> None:
+        checked = {
+            "channel": _each("channel", self.channel, _channel_name),
+            "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
+            "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
+            "scheme": _each("scheme", self.scheme, _one_of(SCHEMES)),
+            "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
+            "modulation": _each("modulation", self.modulation, _one_of(MODULATIONS)),
+            "snr": _merged(_each("snr", self.snr, _snr_values)),
+            "delay": None if self.delay is None else checks.whole("delay", self.delay, 0),
+            "normalize": checks.choice("normalize", self.normalize, NORMALIZATIONS),
+            "realizations": _optional(_up_to(checks.MAX_COUNT))("realizations", self.realizations),
+            "symbols": checks.whole("symbols", self.symbols, 1),
+            "seed": checks.seed(self.seed),
+            "engine": checks.choice("engine", self.engine, ENGINES),
+        }
+        points = 1
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+            points *= len(value) if isinstance(value, tuple) else 1
+        if points > MAX_POINTS:
+            raise ValueError(f"a study must have at most {MAX_POINTS} points, not {points}")
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "Study":
+        for name in config:
+            checks.choice("a study's key", name, [field.name for field in fields(cls)])
+        return cls(**config)
+
+    def config(self) -> dict[str, Any]:
+        """Plain values for a result file; `from_config` gives this study back."""
+        return {
+            name: (list(value) if value != (None,) else None) if isinstance(value, tuple) else value
+            for name, value in asdict(self).items()
+        }
+
+
+def resolve_eq_length(eq_length: int | str | None, cir_length: int) -> int | None:
+    """The number of taps that a rule such as "3L-2" gives for a channel."""
+    rule = _LENGTH_RULE.fullmatch(eq_length) if isinstance(eq_length, str) else None
+    if rule is None:
+        return None if eq_length is None else int(eq_length)
+    return int(rule[1] or 1) * cir_length + int(rule[2] or 0)
+
+
+Check = Callable[[str, Any], Any]
+
+
+def _each(name: str, values: Any, check: Check) -> tuple[Any, ...]:
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        values = [values]
+    checked = tuple(dict.fromkeys(check(name, value) for value in values))
+    if not checked:
+        raise ValueError(f"{name} must have at least one value")
+    return checked
+
+
+def _merged(groups: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
+    return tuple(dict.fromkeys(itertools.chain(*groups)))
+
+
+def _optional(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def _up_to(limit: int) -> Check:
+    return lambda name, value: checks.whole(name, value, 1, limit)
+
+
+def _one_of(options: Any) -> Check:
+    return lambda name, value: checks.choice(name, value, options)
+
+
+def _channel_name(name: str, value: Any) -> str:
+    if not isinstance(value, str) and not hasattr(value, "__fspath__"):
+        raise TypeError(f"{name} must be a model's name or a file's, not {value!r}")
+    return str(value)
+
+
+def _eq_length(name: str, value: Any) -> int | str:
+    if not isinstance(value, str):
+        return checks.whole(name, value, 1, checks.MAX_EQ_LENGTH)
+    if not _LENGTH_RULE.fullmatch(value):
+        raise ValueError(f"{name} must be a number of taps or a rule such as 3L-2, not {value!r}")
+    return value
+
+
+def _snr_values(name: str, value: Any) -> tuple[float, ...]:
+    """One value in dB, or an inclusive start:step:stop range."""
+    if not isinstance(value, str):
+        return (checks.snr_db(value),)
+    try:
+        parts = [float(part) for part in value.split(":")]
+    except ValueError:
+        parts = []
+    if len(parts) not in (1, 3):
+        raise ValueError(f"{name} must be a value in dB or start:step:stop, not {value.strip()!r}")
+    if len(parts) == 1:
+        return (checks.snr_db(parts[0]),)
+    start, step, stop = map(checks.snr_db, parts)
+    if not step or not 0 <= (stop - start) / step < MAX_POINTS:
+        raise ValueError(
+            f"{name} range {value.strip()} must lead from start to stop as start:step:stop, "
+            f"in fewer than {MAX_POINTS} steps"
+        )
+    count = int((stop - start) / step + 1e-9) + 1
+    return tuple(round(start + index * step, 9) + 0.0 for index in range(count))
