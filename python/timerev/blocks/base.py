@@ -1,6 +1,8 @@
 """What every streaming block shares: large buffers, restarts, and failing without hanging."""
 
 import ctypes
+import math
+import mmap
 import sys
 import threading
 import traceback
@@ -9,10 +11,9 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import gr
 
-from .lifetime import Owned
+from .lifetime import Owned, stop_flowgraph_of
 
 WORK_DONE = -1
 SAMPLE = np.dtype(np.complex64)
@@ -50,13 +51,16 @@ class Block(Owned, gr.basic_block):
         self._input_types = list(inputs)
         self._output_types = list(outputs)
         self._run_detail: Any = None
+        self._paced = False
         # Setters come from other threads.
         self._lock = threading.RLock()
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         for port, item in enumerate(outputs):
-            if item == SAMPLE:
-                # The form without a port logs a line on standard output.
-                self.gateway.set_min_output_buffer(port, buffer_items(len(outputs)))
+            # GNU Radio logs on standard output when it must round a buffer up to whole pages,
+            # and whenever this is called without a port.
+            whole_pages = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item.itemsize)
+            items = buffer_items(len(outputs)) if item == SAMPLE else whole_pages
+            self.gateway.set_min_output_buffer(port, items)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         """Consume what was used, and return the number of items written or WORK_DONE."""
@@ -99,7 +103,18 @@ class Block(Owned, gr.basic_block):
                 self._rewind()
         return True
 
+    def stop(self) -> bool:
+        # The next start would size the input buffers by it.
+        self.gateway.set_output_multiple(1)
+        self._paced = False
+        return True
+
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if not self._paced and self._output_types:
+            # The scheduler halves its request down to this multiple before it waits for input,
+            # with a Python call each time. The first request shows how much room there is.
+            self._paced = True
+            self.gateway.set_output_multiple(1 << max(0, noutput_items.bit_length() - 2))
         return self._needs()
 
     def handle_general_work(
@@ -121,10 +136,8 @@ class Block(Owned, gr.basic_block):
         # The traceback would keep views of buffers that are about to go.
         self.error = error.with_traceback(None)
         self._warn(f"stopping the flowgraph: {error}")
-        top_block = self._top_block()
-        if top_block is not None:
-            # stop() may wait on a lock that start() holds until this thread moves on.
-            threading.Thread(target=top_block.stop).start()
+        # Stopping may wait on a lock that start() holds until this thread moves on.
+        threading.Thread(target=stop_flowgraph_of, args=[self.gateway.alias()]).start()
 
 
 def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:

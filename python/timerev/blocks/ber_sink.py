@@ -3,7 +3,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import blocks
 
 from .. import _kernels
@@ -106,17 +105,21 @@ class _Worker(Block):
             self._errors = self._bits = 0
 
     def _rewind(self) -> None:
+        self._inlet.rewind()
         self.reset()
         self._realization_ends: int | None = None
-        self._enough = self._unpublished = False
+        self._enough = self._unpublished = self._sent_ran_out = False
         self._published_at = time.monotonic()
 
     def _needs(self) -> list[int]:
         if self._enough:
             return [0, 0]
-        if self._unpublished and self._inlet.ends_at(self.gateway.nitems_read(0)):
+        read = self.gateway.nitems_read(0)
+        idle = self._inlet.idle_at(read)
+        # This may be the last call, and a message sent from stop() can miss its listener.
+        if self._unpublished and (self._inlet.ended() if idle else self._sent_ran_out):
             self._publish()
-        return [1, 1]
+        return [1, 0 if idle else 1]
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._enough:
@@ -125,7 +128,7 @@ class _Worker(Block):
         read = position = self.gateway.nitems_read(0)
         end = read + min(len(received), len(sent))
         if read < _SYMBOLS_CHECKED:
-            self._check_sent(sent[: _SYMBOLS_CHECKED - read])
+            self._check_sent(sent[: min(end, _SYMBOLS_CHECKED) - read])
         starts = tags.find(self.gateway, tags.SYMBOLS, read, end)
         later_starts = sorted(starts, reverse=True)
         made = 0
@@ -149,7 +152,7 @@ class _Worker(Block):
             if position == (self._realization_ends or report):
                 self._enough = 0 < self._max_errors <= errors
         self.gateway.consume_each(position - read)
-        self._unpublished = True
+        self._unpublished, self._sent_ran_out = True, position - read == len(sent)
         if self._enough or time.monotonic() - self._published_at > _SECONDS_BETWEEN_MESSAGES:
             self._publish()
         return made
@@ -159,7 +162,7 @@ class _Worker(Block):
         self._errors = self._bits = 0
 
     def _check_sent(self, sent: np.ndarray) -> None:
-        stray = np.abs(sent - self._points[self._slicer.decide(sent)]) > 1e-3
+        stray = ~(np.abs(sent - self._points[self._slicer.decide(sent)]) <= 1e-3)
         if stray.any():
             raise ValueError(
                 f"input 1 must be the sent symbols, at unit power, but {sent[stray][0]:.3f} is no "
@@ -193,4 +196,4 @@ class _Worker(Block):
                 end="",
                 flush=True,
             )
-        return True
+        return super().stop()

@@ -1,7 +1,7 @@
-"""Keeps a connected Python block alive. GNU Radio does not, and crashes on a collected one."""
+"""Ties a Python block to its flowgraph. GNU Radio does not, and crashes on a collected block."""
 
+import gc
 import inspect
-import weakref
 from typing import Any
 
 from gnuradio import gr
@@ -13,24 +13,30 @@ _kept_for_good: dict[int, Any] = {}
 class Owned:
     """A block that the flowgraph which connects it holds on to."""
 
-    _parent: Any = None
+    _held = False
 
     def to_basic_block(self) -> Any:
         parent = _connecting_flowgraph()
         if parent is not self:
             if isinstance(parent, gr.top_block | Owned):
                 vars(parent).setdefault("_timerev_blocks", {})[id(self)] = self
-                self._parent = weakref.ref(parent)
-            elif self._parent is None:
+                self._held = True
+            elif not self._held:
                 _kept_for_good[id(self)] = self
         return self._native().to_basic_block()
 
     def _native(self) -> Any:
         raise NotImplementedError
 
-    def _top_block(self) -> Any:
-        parent = self._parent() if self._parent else None
-        return parent._top_block() if isinstance(parent, Owned) else parent
+
+def stop_flowgraph_of(alias: str) -> None:
+    """Stop the flowgraph that runs the block of that name, however deeply it is nested."""
+    # Neither a block nor another module's hierarchical block knows its parent, so ask the tops.
+    for candidate in gc.get_objects():
+        if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate):
+            ends = candidate.edge_list().replace("->", "\n").splitlines()
+            if any(end.rpartition(":")[0] == alias for end in ends):
+                candidate.stop()
 
 
 def _connecting_flowgraph() -> Any:

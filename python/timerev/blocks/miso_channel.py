@@ -73,6 +73,7 @@ class _Worker(Block):
             self._filters.set_taps(self._fixed)
 
     def _rewind(self) -> None:
+        self._inlet.rewind()
         self._filters.reset()
         self._segments = self._noise_key = 0
         self._open = False
@@ -84,9 +85,12 @@ class _Worker(Block):
     def _needs(self) -> list[int]:
         if not self._open:
             return super()._needs()
-        gateway = self.gateway
-        busy = self._flushing or self._filters._ready or self._inlet.ends_at(gateway.nitems_read(0))
-        return ([0 if busy else 1] * self._shape[0] + [0])[: len(self._input_types)]
+        read = self.gateway.nitems_read(0)
+        needs = [0] * len(self._input_types)
+        if not (self._flushing or self._filters._ready or self._inlet.ends_at(read)):
+            ports = 1 if self._inlet.idle_at(read) else self._shape[0]
+            needs[:ports] = [1] * ports
+        return needs
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         gateway, antennas, out = self.gateway, self._shape[0], outputs[0]

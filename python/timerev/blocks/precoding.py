@@ -50,7 +50,7 @@ class PrecoderShell(Shell):
 
     def set_cir(self, cir: Any) -> None:
         """Replace the fixed channel: from the next burst, or at once in a continuous stream."""
-        self._worker.redesign(cir=cir)
+        self._worker.redesign(cir=checks.cir(cir))
 
 
 class _Worker(Block):
@@ -95,6 +95,7 @@ class _Worker(Block):
             self._warn(f"dropped a cir message: {fault}")
 
     def _rewind(self) -> None:
+        self._inlet.rewind()
         self._in_use: Precoder | None = None
         self._open = False
         # Within the open burst: where it began on the output, and the items in and out so far.

@@ -20,13 +20,26 @@ class Inlet:
     def __init__(self) -> None:
         self.block = blocks.copy(SAMPLE.itemsize)
         self.block.set_min_output_buffer(0, buffer_items())
+        self._detail: Any = None
+
+    def rewind(self) -> None:
+        """Follow a new run. A call on the stock block costs a hundred times one on its detail."""
+        self._detail = self.block.detail()
 
     def ended(self) -> bool:
-        return bool(self.block.detail().done())
+        return bool(self._detail.done())
+
+    def idle_at(self, position: int) -> bool:
+        """Whether exactly that many items have come so far.
+
+        A block that has read them all must wait on this input alone: the end arrives here a
+        moment later than on the others, where it would end the block too early.
+        """
+        return bool(self._detail.nitems_written(0) == position)
 
     def ends_at(self, position: int) -> bool:
         """Whether the stream is over and had exactly that many items."""
-        return self.ended() and self.block.nitems_written(0) == position
+        return self.ended() and self.idle_at(position)
 
 
 class Composite(Owned, gr.hier_block2):

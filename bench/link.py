@@ -1,0 +1,153 @@
+"""The whole ETR link against the same link of stock C++ blocks, and its peak memory.
+
+Both links draw BPSK symbols, precode them for 4 antennas, pass them through a 33-tap channel with
+noise, and count errors. Ours also draws a channel and designs a precoder for each realization. The
+stock link keeps one channel, replays stored bits, and gets the fastest of its filters, noise
+sources and buffer sizes, found by trial.
+"""
+
+import argparse
+import itertools
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import analog, blocks, digital, gr, timerev
+from gnuradio import filter as filters
+from timing import time_interleaved
+
+ANTENNAS = 4
+CIR_LENGTH = 33
+SNR_DB = 0.0
+LENGTHS = (100_000, 10_000)
+SYMBOLS_PER_SUM = 10_000
+
+
+@dataclass(frozen=True)
+class StockSettings:
+    filter: str
+    noise: str
+    buffer_items: int
+
+
+def our_link(symbols: int, length: int) -> float:
+    """Run `symbols` symbols in realizations of `length`, and return the error rate."""
+    shape = {"antennas": ANTENNAS, "cir_length": CIR_LENGTH}
+    top, source, sink = gr.top_block(), timerev.symbol_source(symbols=length), timerev.ber_sink()
+    cirs = timerev.channel_source(antennas=ANTENNAS, realizations=symbols // length)
+    precoder = timerev.etr_precoder(symbols=length, **shape)
+    channel = timerev.miso_channel(snr_db=SNR_DB, **shape)
+    top.connect(source, precoder)
+    top.connect(cirs, (precoder, 1))
+    top.connect(cirs, (channel, ANTENNAS))
+    for port in range(ANTENNAS):
+        top.connect((precoder, port), (channel, port))
+    top.connect(channel, timerev.one_tap_receiver(), sink)
+    top.connect(source, (sink, 1))
+    top.run()
+    if sink.bits() != symbols:
+        raise RuntimeError(f"counted {sink.bits()} of {symbols} symbols")
+    return sink.ber()
+
+
+def stock_link(symbols: int, settings: StockSettings) -> float:
+    """Run `symbols` symbols through stock blocks, and return the error rate."""
+    rng = np.random.default_rng(0)
+    parts = rng.standard_normal((2, ANTENNAS, CIR_LENGTH))
+    cir = (parts[0] + 1j * parts[1]) * np.sqrt(timerev.profile("model2", 2.5) / 2)
+    design = timerev.design(cir)
+    top = gr.top_block()
+
+    def chain(*stages: Any) -> None:
+        for stage in stages[:-1]:
+            stage.set_min_output_buffer(0, settings.buffer_items)
+        top.connect(*stages)
+
+    bits = blocks.vector_source_b(rng.integers(2, size=8191).tolist(), True)
+    mapper = digital.chunks_to_symbols_bc([-1, 1])
+    total, wrong, sums = blocks.add_cc(), blocks.xor_bb(), blocks.vector_sink_f()
+    make_filter = partial(getattr(filters, settings.filter), 1)
+    chain(bits, mapper)
+    for port, (taps, echoes) in enumerate(zip(design.taps, cir, strict=True)):
+        chain(mapper, make_filter(taps.tolist()), make_filter(echoes.tolist()), (total, port))
+    noise = getattr(analog, settings.noise)(analog.GR_GAUSSIAN, 10 ** (-SNR_DB / 20), 1)
+    chain(noise, (total, ANTENNAS))
+    # The gain is real and positive, so BPSK decisions need no division by it.
+    aligned = blocks.skiphead(gr.sizeof_gr_complex, design.delay)
+    chain(total, aligned, blocks.complex_to_real(), digital.binary_slicer_fb(), wrong)
+    chain(bits, (wrong, 1))
+    enough = blocks.head(gr.sizeof_float, symbols // SYMBOLS_PER_SUM)
+    chain(wrong, blocks.char_to_float(), blocks.integrate_ff(SYMBOLS_PER_SUM), enough)
+    top.connect(enough, sums)
+    top.run()
+    return sum(sums.data()) / symbols
+
+
+def best_stock_settings(symbols: int) -> StockSettings:
+    choices = itertools.product(
+        ("fft_filter_ccc", "fir_filter_ccc"),
+        ("fastnoise_source_c", "noise_source_c"),
+        (32_768, 131_072, 524_288),
+    )
+    candidates = {str(choice): StockSettings(*choice) for choice in choices}
+    trials = {name: partial(stock_link, symbols, each) for name, each in candidates.items()}
+    return candidates[time_interleaved(trials, 1, 0, time.perf_counter).fastest()]
+
+
+def compare_speed(symbols: int, rounds: int) -> None:
+    settings = best_stock_settings(max(symbols // 8, SYMBOLS_PER_SUM))
+    print(f"stock: {settings.filter}, {settings.noise}, buffers of {settings.buffer_items} items")
+    rates: dict[str, float] = {}
+    links = {f"{length:,} a realization": partial(our_link, symbols, length) for length in LENGTHS}
+    links["stock"] = partial(stock_link, symbols, settings)
+
+    def run(name: str) -> None:
+        rates[name] = links[name]()
+
+    turns = {name: partial(run, name) for name in links}
+    timings = time_interleaved(turns, rounds, 0, time.perf_counter)
+    print(f"{'link':<24}{'M symbols/s':>12}{'error rate':>12}  times stock (quartiles)")
+    for name in links:
+        speed = symbols / timings.seconds(name) / 1e6
+        print(f"{name:<24}{speed:>12.1f}{rates[name]:>12.2e}  {timings.speedup(name, 'stock')}")
+
+
+def peak_megabytes() -> float:
+    # Linux carries getrusage's peak over from the parent process; this one starts afresh.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def symbol_count(text: str) -> int:
+    count = int(float(text))
+    if count <= 0 or count % max(LENGTHS):
+        raise argparse.ArgumentTypeError(f"must be a positive multiple of {max(LENGTHS)}")
+    return count
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--symbols", type=symbol_count, default=30_000_000, help="symbols in a timed run")
+    add("--rounds", type=int, default=5, help="timed runs of each link; 0 skips them")
+    add("--memory", type=symbol_count, nargs="*", default=[10**6, 10**9], help="run lengths")
+    add("--peak-of", type=symbol_count, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.peak_of:
+        our_link(options.peak_of, max(LENGTHS))
+        print(f"peak resident memory, {options.peak_of:.0e} symbols: {peak_megabytes():.0f} MB")
+        return
+    if options.rounds > 0:
+        compare_speed(options.symbols, options.rounds)
+    sys.stdout.flush()
+    for symbols in options.memory:
+        subprocess.run([sys.executable, __file__, "--peak-of", str(symbols)], check=True)
+
+
+if __name__ == "__main__":
+    main()

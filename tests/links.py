@@ -1,0 +1,101 @@
+"""Wiring and reference arithmetic for tests that run flowgraphs."""
+
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from gnuradio import blocks, gr, timerev
+
+SECONDS = 30
+
+
+def random_cirs(*shape, seed=0):
+    """Rayleigh channels of shape (..., antennas, taps), with unit mean energy per antenna."""
+    parts = np.random.default_rng(seed).standard_normal((2, *shape))
+    return ((parts[0] + 1j * parts[1]) / np.sqrt(2 * shape[-1])).astype(np.complex64)
+
+
+def random_symbols(count, modulation="qpsk", seed=0):
+    return np.random.default_rng(seed).choice(timerev.constellation(modulation), count)
+
+
+def source(samples, repeat=False):
+    return blocks.vector_source_c(np.asarray(samples, complex).tolist(), repeat)
+
+
+def cir_source(cirs):
+    """One item for each of the channels in (realizations, antennas, taps)."""
+    return blocks.vector_source_c(cirs.ravel().tolist(), False, cirs[0].size)
+
+
+def record(top, port):
+    sink = blocks.vector_sink_c()
+    top.connect(port, sink)
+    return sink
+
+
+def samples(sink):
+    return np.array(sink.data(), np.complex64)
+
+
+def link(symbols, precoder, channel, sink, cirs=None, top=None, between=None):
+    """Wire a whole link. `between()` makes a block to put on every stream."""
+    top = top or gr.top_block()
+    receiver = timerev.one_tap_receiver()
+    antennas = precoder.output_signature().max_streams()
+    edges = [(symbols, precoder), (channel, receiver), (receiver, sink), (symbols, (sink, 1))]
+    edges += [((precoder, port), (channel, port)) for port in range(antennas)]
+    for start, end in edges:
+        top.connect(start, *([between()] if between else []), end)
+    if cirs is not None:
+        top.connect(cirs, (precoder, 1))
+        top.connect(cirs, (channel, antennas))
+    return SimpleNamespace(
+        top=top, symbols=symbols, precoder=precoder, channel=channel, receiver=receiver, sink=sink
+    )
+
+
+def finish(top):
+    """Wait for a started flowgraph to end by itself."""
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    waiter.join(SECONDS)
+    if waiter.is_alive():
+        top.stop()
+        waiter.join(SECONDS)
+        raise AssertionError("the flowgraph did not end by itself")
+
+
+def run(top, *max_noutput_items):
+    top.start(*max_noutput_items)
+    finish(top)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + SECONDS
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.002)
+
+
+def run_script(text):
+    """Run Python in a new process, where this module can be imported."""
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(text)],
+        cwd=Path(__file__).parent,
+        capture_output=True,
+        text=True,
+        timeout=2 * SECONDS,
+        check=False,
+    )
+
+
+def assert_close(actual, expected, tolerance=1e-5):
+    """Same shape, and within a relative L2 error."""
+    assert np.shape(actual) == np.shape(expected)
+    assert np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected)
