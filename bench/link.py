@@ -68,11 +68,12 @@ def stock_link(symbols: int, settings: StockSettings) -> float:
             stage.set_min_output_buffer(0, settings.buffer_items)
         top.connect(*stages)
 
-    bits = blocks.vector_source_b(rng.integers(2, size=8191).tolist(), True)
+    stored = blocks.vector_source_b(rng.integers(2, size=8191).tolist(), True)
+    bits = blocks.head(gr.sizeof_char, symbols)
     mapper = digital.chunks_to_symbols_bc([-1, 1])
     total, wrong, sums = blocks.add_cc(), blocks.xor_bb(), blocks.vector_sink_f()
     make_filter = partial(getattr(filters, settings.filter), 1)
-    chain(bits, mapper)
+    chain(stored, bits, mapper)
     for port, (taps, echoes) in enumerate(zip(design.taps, cir, strict=True)):
         chain(mapper, make_filter(taps.tolist()), make_filter(echoes.tolist()), (total, port))
     noise = getattr(analog, settings.noise)(analog.GR_GAUSSIAN, 10 ** (-SNR_DB / 20), 1)
@@ -81,11 +82,15 @@ def stock_link(symbols: int, settings: StockSettings) -> float:
     aligned = blocks.skiphead(gr.sizeof_gr_complex, design.delay)
     chain(total, aligned, blocks.complex_to_real(), digital.binary_slicer_fb(), wrong)
     chain(bits, (wrong, 1))
-    enough = blocks.head(gr.sizeof_float, symbols // SYMBOLS_PER_SUM)
-    chain(wrong, blocks.char_to_float(), blocks.integrate_ff(SYMBOLS_PER_SUM), enough)
-    top.connect(enough, sums)
+    counter = blocks.integrate_ff(SYMBOLS_PER_SUM)
+    chain(wrong, blocks.char_to_float(), counter)
+    # A large buffer here would overflow the decimator's forecast.
+    top.connect(counter, sums)
     top.run()
-    return sum(sums.data()) / symbols
+    if len(sums.data()) < symbols // SYMBOLS_PER_SUM - 1:
+        raise RuntimeError(f"the stock link ended early with {settings}")
+    # Stock filters drop their last samples, and with them the last sum.
+    return float(np.mean(sums.data())) / SYMBOLS_PER_SUM
 
 
 def best_stock_settings(symbols: int) -> StockSettings:
@@ -100,7 +105,7 @@ def best_stock_settings(symbols: int) -> StockSettings:
 
 
 def compare_speed(symbols: int, rounds: int) -> None:
-    settings = best_stock_settings(max(symbols // 8, SYMBOLS_PER_SUM))
+    settings = best_stock_settings(max(symbols // 8, max(LENGTHS)))
     print(f"stock: {settings.filter}, {settings.noise}, buffers of {settings.buffer_items} items")
     rates: dict[str, float] = {}
     links = {f"{length:,} a realization": partial(our_link, symbols, length) for length in LENGTHS}

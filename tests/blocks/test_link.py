@@ -51,7 +51,7 @@ def counts(sink):
     ],
 )
 def test_a_finite_channel_source_ends_the_run_without_errors(antennas, taps, length, realizations):
-    parts = fading_link(None, length, realizations, antennas, taps)
+    parts = fading_link(timerev.symbol_source("qpsk"), length, realizations, antennas, taps)
     run(parts.top)
     assert counts(parts.sink) == (realizations, 2 * length * realizations, 0)
 
