@@ -7,31 +7,35 @@ from scipy import linalg
 _DAMPING = 4 * np.finfo(np.float64).eps
 
 
-def least_squares(filters: list[np.ndarray], length: int, target: np.ndarray) -> np.ndarray:
-    """The g of `length` taps that minimises |f_0 * g - target|^2 + sum_k>0 |f_k * g|^2.
+def work(filter_lengths: list[int], length: int) -> int:
+    """About how many complex multiplications `least_squares` needs."""
+    band = max(filter_lengths)
+    rows = sum(length + taps - 1 for taps in filter_lengths)
+    return rows * min(length, band + _step(band)) ** 2
 
-    Time grows as length times the square of the longest filter.
-    """
-    filters = [*filters, np.array([_DAMPING * np.abs(filters[0]).sum()])]
+
+def least_squares(filters: list[np.ndarray], length: int, target: np.ndarray) -> np.ndarray:
+    """The g of `length` taps that minimises |f_0 * g - target|^2 + sum_k>0 |f_k * g|^2."""
+    damping = _DAMPING * np.abs(filters[0]).sum()
     band = max(len(taps) for taps in filters)
-    step = max(64, band // 2)
+    step = _step(band)
     carried = np.zeros((0, 1), np.complex128)
     panels = []
     for start in range(0, length, step):
         stop = min(start + step, length)
         columns = np.arange(start, min(stop + band - 1, length))
-        triangle = np.zeros((len(carried), len(columns) + 1), np.complex128)
-        triangle[:, : carried.shape[1] - 1] = carried[:, :-1]
-        triangle[:, -1] = carried[:, -1]
-        blocks = [triangle]
+        size, known_rows = len(columns) + 1, len(carried)
+        triangle = np.zeros((size, size), np.complex128, order="F")
+        np.fill_diagonal(triangle, damping)
+        triangle[:known_rows, :known_rows] = carried[:, :-1]
+        triangle[:known_rows, -1] = carried[:, -1]
         for index, taps in enumerate(filters):
-            blocks.append(_rows(taps, target if index == 0 else None, columns, stop))
-            # Reducing as the rows come keeps many antennas from filling memory.
-            if sum(map(len, blocks)) > 4 * len(columns) or index == len(filters) - 1:
-                blocks = [np.linalg.qr(np.vstack(blocks), mode="r")]
+            rows = _rows(taps, target if index == 0 else None, columns, stop)
+            # LAPACK's update of a triangle by new rows spends nothing on the triangle's zeros.
+            triangle = linalg.lapack.ztpqrt(0, min(32, size), triangle, rows, overwrite_a=True)[0]
         solved = stop - start
-        panels.append((start, blocks[0][:solved].copy()))
-        carried = blocks[0][solved : len(columns), solved:]
+        panels.append((start, triangle[:solved].copy()))
+        carried = triangle[solved:-1, solved:]
     solution = np.zeros(length, np.complex128)
     for start, panel in reversed(panels):
         solved, width = panel.shape
@@ -40,6 +44,11 @@ def least_squares(filters: list[np.ndarray], length: int, target: np.ndarray) ->
             panel[:, :solved], panel[:, -1] - known
         )
     return solution
+
+
+def _step(band: int) -> int:
+    """The number of unknowns eliminated at a time."""
+    return max(64, band // 8)
 
 
 def _rows(

@@ -31,7 +31,10 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     """A finite number in low..high."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}")
     if not low <= number <= high:
@@ -71,6 +74,8 @@ def snr_db(value: Any) -> float:
 
 def numbers_array(name: str, value: Any) -> np.ndarray:
     """A numeric array, not copied, so that its size can be checked first."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} must have no masked values")
     try:
         array = np.asarray(value)
     except ValueError:

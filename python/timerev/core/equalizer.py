@@ -6,8 +6,10 @@ from scipy import linalg
 from . import banded
 from .convolution import convolve, pulse
 
-# Levinson loses about this factor of float64's precision, which leaves six digits.
+# Levinson loses at most about this factor of float64's precision, which leaves six digits.
 _MAX_CONDITION = 1e10
+# About a minute and a gigabyte; the largest sizes would take hours.
+_MAX_QR_WORK = 2e11
 
 
 def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: float) -> np.ndarray:
@@ -26,6 +28,12 @@ def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: flo
     column += noise_power * _window(focus, centre, eq_length)
     equalizer = _levinson(column, right)
     if equalizer is None:
+        penalty_rows = min(cir.shape) if noise_power else 0
+        if banded.work([len(focus), *[cir.shape[1]] * penalty_rows], eq_length) > _MAX_QR_WORK:
+            raise ValueError(
+                f"eq_length must be shorter than {eq_length} for this channel, whose spectral "
+                "nulls need a slow solver; or use scheme 'mmse' with a larger noise_power"
+            )
         target = np.zeros(len(focus) + eq_length - 1)
         target[delay] = 1
         # At most L rows have the same summed autocorrelation as all the antennas.

@@ -59,4 +59,6 @@ def _checked_points(values: Any) -> np.ndarray:
         raise ValueError(f"modulation must have 2, 4, 8, ... or 256 points, not {points.size}")
     if not np.isfinite(points).all() or len(np.unique(points)) != len(points):
         raise ValueError("modulation must have finite points, all different")
-    return points.astype(np.complex128)
+    # Unit peak keeps the mean power clear of overflow and underflow.
+    scaled = points.astype(np.complex128)
+    return scaled / np.abs(scaled).max()

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from scipy import special
 
 _TAIL = 0.025
+# How many of the worst channels show the tail's slope, and how many slopes beyond the worst the
+# unseen channel lies. Both were chosen by simulating the interval's coverage.
+_TAIL_CHANNELS = 5
+_TAIL_REACH = 2
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class Tally:
     errors_squared: float = 0
     errors_by_bits: float = 0
     worst_rate: float = 0.0
+    # The next worst rates, in falling order.
+    runners_up: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, errors: float, bits: int) -> "Tally":
@@ -26,6 +32,7 @@ class Tally:
         return cls(1, bits, errors, bits * bits, errors * errors, errors * bits, errors / bits)
 
     def __add__(self, other: "Tally") -> "Tally":
+        rates = sorted([*self._worst_rates(), *other._worst_rates()], reverse=True)
         return Tally(
             self.realizations + other.realizations,
             self.bits + other.bits,
@@ -34,6 +41,7 @@ class Tally:
             self.errors_squared + other.errors_squared,
             self.errors_by_bits + other.errors_by_bits,
             max(self.worst_rate, other.worst_rate),
+            tuple(rates[1:_TAIL_CHANNELS]),
         )
 
     @property
@@ -41,7 +49,18 @@ class Tally:
         return self.errors / self.bits if self.bits else 0.0
 
     def interval(self) -> tuple[float, float]:
-        """The 95 % interval of the rate: for the one channel if there is one, else for the mean."""
+        """The 95 % interval of the rate: for the one channel if there is one, else for the mean.
+
+        One realization gets the Clopper-Pearson interval of its bits. Several get the quantiles
+        of a gamma distribution with the mean's variance, which is estimated between
+        realizations, never below the binomial one, and widened by Student's t. A few bad channels
+        make most errors, and a sample tends to miss them, so the upper end adds one unseen
+        channel (as Fay and Feuer's gamma interval does), extrapolated from the five worst seen.
+
+        A sample cannot show what it has not met: where one channel in a hundred makes most of the
+        errors, 20 realizations give too low an upper end more often than 2.5 % of the time. With
+        no error at all, the upper end is binomial and holds only for the channels drawn.
+        """
         if not self.bits:
             return 0.0, 1.0
         if self.realizations == 1 or not self.errors:
@@ -50,17 +69,29 @@ class Tally:
         scatter = self.errors_squared - 2 * rate * self.errors_by_bits + rate**2 * self.bits_squared
         variance = max(scatter * count / (count - 1) / self.bits**2, rate * (1 - rate) / self.bits)
         variance *= (special.stdtrit(count - 1, _TAIL) / special.ndtri(_TAIL)) ** 2
-        # Rates are skewed, so the upper end allows for one more channel as bad as the worst.
-        unseen = max((self.worst_rate - rate) / count, 1 / self.bits)
+        unseen = max((self._unseen_rate() - rate) / count, 1 / self.bits)
         low = _gamma_quantile(rate, variance, _TAIL)
         high = _gamma_quantile(rate + unseen, variance + unseen**2, 1 - _TAIL)
         return min(low, rate), min(max(high, rate), 1.0)
 
+    def _worst_rates(self) -> tuple[float, ...]:
+        return (self.worst_rate, *self.runners_up) if self.realizations else ()
+
+    def _unseen_rate(self) -> float:
+        """A rate beyond the worst, by Hill's estimate of the tail; never worse than guessing."""
+        # A channel without errors counts as a quarter of one, to have a logarithm.
+        floor = min(0.25 * self.realizations / self.bits, self.worst_rate)
+        if not floor:
+            return 0.0
+        logs = [math.log(max(rate, floor)) for rate in self._worst_rates()]
+        slope = sum(value - logs[-1] for value in logs) / max(len(logs) - 1, 1)
+        return max(min(self.worst_rate * math.exp(_TAIL_REACH * slope), 0.5), self.worst_rate)
+
 
 def _clopper_pearson(errors: float, bits: int) -> tuple[float, float]:
-    low = special.betaincinv(errors, bits - errors + 1, _TAIL) if errors else 0.0
     if not errors:
         return 0.0, -math.expm1(math.log(_TAIL) / bits)
+    low = special.betaincinv(errors, bits - errors + 1, _TAIL)
     high = special.betaincinv(errors + 1, bits - errors, 1 - _TAIL) if errors < bits else 1.0
     return float(low), float(high)
 
