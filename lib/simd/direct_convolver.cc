@@ -2,6 +2,7 @@
 // real and imaginary parts apart, so the inner loop is only loads and multiply-adds. Every tile
 // size sums in the same order, so a sample's value does not depend on its position in a call.
 #include "convolver.h"
+#include "prefetch.h"
 
 #include <algorithm>
 #include <utility>
@@ -123,6 +124,7 @@ private:
         const Sample* taps = taps_of(antenna);
         const size_t length = shape_.length;
         for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
+            prefetch_ahead<Vectors * sizeof(Floats)>(input + at);
             Tile<Rows, Vectors> tile;
             size_t k = 0;
             do {
@@ -130,6 +132,7 @@ private:
             } while (++k < length);
             TIMEREV_UNROLL for (size_t row = 0; row < Rows; ++row) {
                 float* to = as_floats(outputs[antenna + row] + at);
+                prefetch_ahead<Vectors * sizeof(Floats)>(to);
                 TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
                     hn::StoreU(tile.result(row, v), df, to + v * lanes);
                 }
@@ -147,6 +150,7 @@ private:
         Tile<2, Vectors> tile;
         for (size_t m = antennas.begin; m < antennas.end; ++m) {
             const Sample *input = inputs[m] + at, *taps = taps_of(m);
+            prefetch_ahead<Vectors * sizeof(Floats)>(input);
             if (length % 2) tile.template multiply_add<1>(input, taps, 0);
             for (size_t k = 1 + length % 2; k < length; k += 2)
                 tile.multiply_add(input + k, taps + k, -1);
@@ -164,6 +168,7 @@ private:
     HWY_NOINLINE void run_sum_tiles(const Sample* const* inputs, Group antennas, Floats early,
                                     Sample* output, size_t at, size_t end) const {
         for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
+            prefetch_ahead<Vectors * sizeof(Floats)>(output + at);
             const auto tile = sum_tile<Vectors>(inputs, antennas, at + vector_samples);
             TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
                 float* to = as_floats(output + at) + v * lanes;

@@ -3,6 +3,7 @@
 // so no step only copies, reorders or multiplies.
 #include "convolver.h"
 #include "fft_plan.h"
+#include "prefetch.h"
 
 #include <algorithm>
 
@@ -22,6 +23,9 @@ namespace {
 using Pass = FftPlan::Pass;
 constexpr size_t leaf_vectors = 4 * leaves_at_once;
 constexpr size_t leaf_floats = leaf_vectors * split_floats;
+
+// A transform prefetches a frame of samples: half in its outermost pass and half in its leaves.
+constexpr size_t prefetch_bytes = split_floats * sizeof(float) / 2;  // for each vector computed
 
 template <size_t Radix>
 HWY_INLINE void load_legs(Split (&v)[Radix], const float* from, size_t stride = split_floats) {
@@ -47,10 +51,12 @@ HWY_INLINE void store_leaves(const Leaves& v, float* to) {
 }
 
 template <size_t Radix>
-HWY_NOINLINE void first_pass(const Pass& pass, const float* samples, float* work) {
+HWY_NOINLINE void first_pass(const Pass& pass, const float* samples, float* work,
+                             Prefetcher ahead) {
     const size_t stride = pass.stride * split_floats;
     const float* twiddles = pass.twiddles.get();
     for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
+        ahead.advance<Radix * prefetch_bytes>();
         Split v[Radix];
         TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
             v[leg] = load_interleaved(samples + at + leg * stride);
@@ -62,10 +68,12 @@ HWY_NOINLINE void first_pass(const Pass& pass, const float* samples, float* work
 
 // Drops the first `skip` floats, which the circular convolution has wrapped into.
 template <size_t Radix>
-HWY_NOINLINE void last_pass(const Pass& pass, const float* work, size_t skip, float* samples) {
+HWY_NOINLINE void last_pass(const Pass& pass, const float* work, size_t skip, float* samples,
+                            Prefetcher ahead) {
     const size_t stride = pass.stride * split_floats;
     const float* twiddles = pass.twiddles.get();
     for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
+        ahead.advance<Radix * prefetch_bytes>();
         Split v[Radix];
         load_legs(v, work + at, stride);
         butterfly<false>(v, twiddles);
@@ -112,8 +120,8 @@ public:
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const double* parts = reinterpret_cast<const double*>(taps + m * shape_.length);
             for (size_t i = 0; i < count; ++i) padded[i] = float(parts[i] * inverse_gain);
-            forward_passes(padded, response(m));
-            forward_leaves(response(m));
+            forward_passes(padded, response(m), Prefetcher(padded));
+            forward_leaves(response(m), Prefetcher(padded));
         }
     }
 
@@ -130,49 +138,68 @@ public:
 private:
     float* response(size_t antenna) { return responses_.get() + antenna * floats_; }
 
+    // The halves of the new samples in the frame after the one at `frame`.
+    struct NextFrame {
+        Prefetcher early, late;
+    };
+
+    NextFrame after(const Sample* frame, size_t history) const {
+        const size_t start = history + step();
+        return {Prefetcher(frame, start * sizeof(Sample)),
+                Prefetcher(frame, (start + plan_.size / 2) * sizeof(Sample))};
+    }
+
     void bank_frame(const Sample* input, Sample* const* outputs, size_t at) {
-        forward_passes(as_floats(input + at), spectrum_.get());
-        forward_leaves(spectrum_.get());
+        const NextFrame next_input = after(input + at, overlap());
+        forward_passes(as_floats(input + at), spectrum_.get(), next_input.early);
+        forward_leaves(spectrum_.get(), next_input.late);
         for (size_t m = 0; m < shape_.antennas; ++m) {
-            multiply_and_inverse_leaves(spectrum_.get(), response(m), work_.get());
-            inverse_passes(work_.get(), as_floats(outputs[m] + at));
+            const NextFrame next = after(outputs[m] + at, 0);
+            multiply_and_inverse_leaves(spectrum_.get(), response(m), work_.get(), next.early);
+            inverse_passes(work_.get(), as_floats(outputs[m] + at), next.late);
         }
     }
 
     void sum_frame(const Sample* const* inputs, Sample* output, size_t at) {
         for (size_t m = 0; m < shape_.antennas; ++m) {
-            forward_passes(as_floats(inputs[m] + at), work_.get());
+            const NextFrame next = after(inputs[m] + at, overlap());
+            forward_passes(as_floats(inputs[m] + at), work_.get(), next.early);
             if (m == 0) {
-                forward_leaves_and_multiply<false>(work_.get(), response(m), spectrum_.get());
+                forward_leaves_and_multiply<false>(work_.get(), response(m), spectrum_.get(),
+                                                   next.late);
             } else {
-                forward_leaves_and_multiply<true>(work_.get(), response(m), spectrum_.get());
+                forward_leaves_and_multiply<true>(work_.get(), response(m), spectrum_.get(),
+                                                  next.late);
             }
         }
-        inverse_leaves(spectrum_.get());
-        inverse_passes(spectrum_.get(), as_floats(output + at));
+        const NextFrame next_output = after(output + at, 0);
+        inverse_leaves(spectrum_.get(), next_output.early);
+        inverse_passes(spectrum_.get(), as_floats(output + at), next_output.late);
     }
 
-    void forward_passes(const float* samples, float* work) const {
+    void forward_passes(const float* samples, float* work, Prefetcher ahead) const {
         const Pass& outer = plan_.passes.front();
-        (outer.radix == 8 ? first_pass<8> : first_pass<4>)(outer, samples, work);
+        (outer.radix == 8 ? first_pass<8> : first_pass<4>)(outer, samples, work, ahead);
         for (size_t i = 1; i < plan_.passes.size(); ++i) {
             const Pass& pass = plan_.passes[i];
             (pass.radix == 8 ? inner_pass<true, 8> : inner_pass<true, 4>)(pass, work, floats_);
         }
     }
 
-    void inverse_passes(float* work, float* samples) const {
+    void inverse_passes(float* work, float* samples, Prefetcher ahead) const {
         for (size_t i = plan_.passes.size() - 1; i > 0; --i) {
             const Pass& pass = plan_.passes[i];
             (pass.radix == 8 ? inner_pass<false, 8> : inner_pass<false, 4>)(pass, work, floats_);
         }
         const Pass& outer = plan_.passes.front();
-        (outer.radix == 8 ? last_pass<8> : last_pass<4>)(outer, work, 2 * plan_.overlap, samples);
+        (outer.radix == 8 ? last_pass<8> : last_pass<4>)(outer, work, 2 * plan_.overlap, samples,
+                                                         ahead);
     }
 
-    HWY_NOINLINE void forward_leaves(float* work) const {
+    HWY_NOINLINE void forward_leaves(float* work, Prefetcher ahead) const {
         const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaves v;
             load_leaves(v, work + at);
             leaf.forward(v);
@@ -180,9 +207,10 @@ private:
         }
     }
 
-    HWY_NOINLINE void inverse_leaves(float* work) const {
+    HWY_NOINLINE void inverse_leaves(float* work, Prefetcher ahead) const {
         const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaves v;
             load_leaves(v, work + at);
             leaf.inverse(v);
@@ -191,9 +219,10 @@ private:
     }
 
     HWY_NOINLINE void multiply_and_inverse_leaves(const float* spectrum, const float* gains,
-                                                  float* work) const {
+                                                  float* work, Prefetcher ahead) const {
         const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaves v;
             TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
                 const size_t bin = at + i * split_floats;
@@ -206,9 +235,10 @@ private:
 
     template <bool Accumulate>
     HWY_NOINLINE void forward_leaves_and_multiply(const float* work, const float* gains,
-                                                  float* spectrum) const {
+                                                  float* spectrum, Prefetcher ahead) const {
         const LeafTransform leaf(plan_);
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
+            ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaves v;
             load_leaves(v, work + at);
             leaf.forward(v);

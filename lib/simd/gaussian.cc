@@ -1,5 +1,6 @@
 // Box-Muller on one random word a sample: 40 bits of radius, a sign, and 23 bits of angle.
 #include "philox.h"
+#include "prefetch.h"
 
 #include <algorithm>
 #include <cmath>
@@ -100,7 +101,9 @@ HWY_NOINLINE void whole_vectors(const uint64_t* words, float amplitude, Sample* 
         hn::Store(halves.low, du, angles + at);
         hn::Store(uniform_of(halves.low, halves.high), df, radial + at);
     }
+    Prefetcher next_batch(out + count);
     for (size_t at = 0; at < count; at += lanes) {
+        next_batch.advance<lanes * sizeof(Sample)>();
         hn::Store(negative_log(hn::Load(df, radial + at)), df, radial + at);
     }
     for (size_t at = 0; at < count; at += lanes) {
