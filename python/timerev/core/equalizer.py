@@ -32,7 +32,7 @@ def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: flo
         if banded.work([len(focus), *[cir.shape[1]] * penalty_rows], eq_length) > _MAX_QR_WORK:
             raise ValueError(
                 f"eq_length must be shorter than {eq_length} for this channel, whose spectral "
-                "nulls need a slow solver; or use scheme 'mmse' with a larger noise_power"
+                "nulls need a solver that is too slow at this size"
             )
         target = np.zeros(len(focus) + eq_length - 1)
         target[delay] = 1
