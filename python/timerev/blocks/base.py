@@ -51,6 +51,7 @@ class Block(Owned, gr.basic_block):
         self._input_types = list(inputs)
         self._output_types = list(outputs)
         self._run_detail: Any = None
+        self._thread_state: tuple[int, int] | None = None
         self._paced = False
         # Setters come from other threads.
         self._lock = threading.RLock()
@@ -93,6 +94,9 @@ class Block(Owned, gr.basic_block):
         return self.gateway
 
     def start(self) -> bool:
+        # Without this reference, every call from the scheduler's thread makes and destroys a
+        # Python thread state, whose memory mapping stalls all cores.
+        self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
         self.gateway.set_relative_rate(1, 1)
         detail = self.gateway.detail()
         # lock() and unlock() restart a block on the same buffers, in the middle of its stream.
@@ -107,6 +111,9 @@ class Block(Owned, gr.basic_block):
         # The next start would size the input buffers by it.
         self.gateway.set_output_multiple(1)
         self._paced = False
+        if self._thread_state and self._thread_state[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._thread_state[1])
+            self._thread_state = None
         return True
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
