@@ -1,4 +1,5 @@
 #include "arguments.h"
+#include "gil.h"
 
 #include <gnuradio/timerev/filter.h>
 
@@ -15,7 +16,7 @@ constexpr size_t taps_worth_releasing_the_gil = 4096;
 class TapMatrix {
 public:
     TapMatrix(py::handle taps, Topology topology) : buffer_(taps), shape_{topology, 0, 0} {
-        if (is_usable()) {
+        if (buffer_.holds_taps()) {
             set_shape(buffer_);
             return;
         }
@@ -29,11 +30,6 @@ public:
     const Tap* data() const { return static_cast<const Tap*>(buffer_->buf); }
 
 private:
-    bool is_usable() const {
-        return buffer_ && buffer_.has_format("Zd") && uintptr_t(buffer_->buf) % alignof(Tap) == 0 &&
-               PyBuffer_IsContiguous(buffer_.operator->(), 'C');
-    }
-
     void set_shape(const Buffer& buffer) {
         if (!buffer || buffer->ndim < 1 || buffer->ndim > 2) {
             throw py::value_error("taps must have shape (antennas, length) or (length,)");
@@ -84,7 +80,7 @@ py::object process(Filter& filter, py::handle x, py::object out) {
     outputs.require_length(count, "x");
     outputs.require_apart_from(inputs);
     {
-        const py::gil_scoped_release released;
+        const ReleasedGil released;
         filter.process(inputs.rows(), outputs.rows(), count);
     }
     return out;
@@ -98,7 +94,7 @@ py::tuple pump(Filter& filter, py::handle inputs, py::handle outputs, bool last,
     const size_t zeros = last ? to_uint64(pad, "pad") : 0;
     Filter::Progress done;
     {
-        const py::gil_scoped_release released;
+        const ReleasedGil released;
         done = filter.pump({from.rows(), from.length(), last, zeros}, {to.rows(), to.length()});
     }
     return py::make_tuple(done.consumed, done.produced);
@@ -111,7 +107,7 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
         .def(py::init([](py::handle taps, const std::optional<std::string>& variant) {
                  const TapMatrix matrix(taps, topology);
                  const VariantRequest request = request_variant(variant);
-                 const py::gil_scoped_release released;
+                 const ReleasedGil released;
                  return std::make_unique<Self>(matrix.shape(), matrix.data(), request);
              }),
              "taps"_a, "variant"_a = py::none())

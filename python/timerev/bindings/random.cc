@@ -1,4 +1,5 @@
 #include "arguments.h"
+#include "gil.h"
 
 #include <gnuradio/timerev/random.h>
 
@@ -16,7 +17,7 @@ void draw_noise(py::handle key, py::handle position, py::handle out, double powe
     const StreamPosition start{to_uint64(key, "key"), to_uint64(position, "position")};
     const Streams samples = Streams::single(out, "out", Access::write);
     const Isa isa = request_variant().isa;
-    const py::gil_scoped_release released;
+    const ReleasedGil released(samples.length());
     gaussian(isa, start, power, add, samples.data(), samples.length());
 }
 
@@ -26,7 +27,7 @@ void draw_symbols(py::handle key, py::handle position, py::handle points, py::ha
     const Streams symbols = Streams::single(out, "out", Access::write);
     symbols.require_apart_from(table);
     const Isa isa = request_variant().isa;
-    const py::gil_scoped_release released;
+    const ReleasedGil released(symbols.length());
     random_symbols(isa, start, table.data(), table.length(), symbols.data(), symbols.length());
 }
 

@@ -1,4 +1,5 @@
 #include "arguments.h"
+#include "gil.h"
 
 #include <gnuradio/timerev/scale.h>
 #include <gnuradio/timerev/slicer.h>
@@ -22,7 +23,7 @@ py::object decide(const Slicer& slicer, py::handle x) {
     py::object labels = empty_array(py::int_(samples.length()), "uint8");
     const Buffer buffer(labels);
     {
-        const py::gil_scoped_release released;
+        const ReleasedGil released(samples.length());
         slicer.decide(samples.data(), static_cast<uint8_t*>(buffer->buf), samples.length());
     }
     return labels;
@@ -39,7 +40,7 @@ uint64_t count_errors(const Slicer& slicer, py::handle received, py::handle sent
         added = Streams::single(noise, "noise", Access::convert);
         added->require_length(signal.length(), "received");
     }
-    const py::gil_scoped_release released;
+    const ReleasedGil released(signal.length());
     return slicer.count_errors({signal.data(), added ? added->data() : nullptr, noise_scale},
                                truth.data(), signal.length());
 }
@@ -50,7 +51,7 @@ void scale_into(py::handle x, std::complex<double> factor, py::handle out) {
     to.require_length(from.length(), "x");
     if (to.data() != from.data()) to.require_apart_from(from);
     const Isa isa = request_variant().isa;
-    const py::gil_scoped_release released;
+    const ReleasedGil released(from.length());
     scale(isa, from.data(), Sample(factor), to.data(), from.length());
 }
 

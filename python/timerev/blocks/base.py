@@ -31,7 +31,7 @@ _WRITABLE = 0x200
 
 def buffer_items(ports: int = 1) -> int:
     """Items per buffer: enough to make the cost of a Python call small, fewer on many ports."""
-    return max(8192, min(131072, 2**20 // ports))
+    return max(8192, min(2**18, 2**21 // ports))
 
 
 def channel_state(antennas: int, cir_length: int) -> np.dtype:
