@@ -2,6 +2,7 @@ find_package(hwy 1.0 CONFIG REQUIRED)
 
 add_library(timerev_kernels STATIC
     decision_rule.cc
+    design.cc
     fft_plan.cc
     filter.cc
     random.cc
@@ -11,7 +12,8 @@ add_library(timerev_kernels STATIC
     simd/gaussian.cc
     simd/philox.cc
     simd/scale.cc
-    simd/slicer.cc)
+    simd/slicer.cc
+    simd/toeplitz.cc)
 target_include_directories(timerev_kernels
     PUBLIC ${PROJECT_SOURCE_DIR}/include
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.timerev import design
 from gnuradio.timerev.core import banded
+from gnuradio.timerev.core.precoding import recipe
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal
@@ -189,6 +190,7 @@ def test_a_design_that_would_take_hours_is_refused():
         ({"eq_length": 16385}, "eq_length must be from 1 to 16384"),
         ({"eq_length": 2.5}, "eq_length must be a whole number"),
         ({"eq_length": True}, "eq_length must be a whole number"),
+        ({"eq_length": [3]}, "eq_length must be a whole number"),
         ({"delay": -1}, "delay must be from 0 to 3"),
         ({"delay": 4}, "delay must be from 0 to 3"),
         ({"scheme": "tr", "delay": 0}, "delay must be 1"),
@@ -207,3 +209,22 @@ def test_bad_input_is_named(arguments, message):
 def test_pulse_needs_the_same_antennas():
     with pytest.raises(ValueError, match="cir must have 4 antennas"):
         design(random_cir(4, 3)).pulse([1, 2, 3])
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("taps", [256, 257])
+def test_direct_and_fft_convolution_match_a_dense_solve(taps, noise):
+    cir = random_cir(2, taps)
+    found = design(cir, "mmse", 40, noise_power=noise)
+    assert np.linalg.norm(found.taps - dense_taps(cir, 40, found.delay, noise)) < 1e-12
+
+
+def test_a_remembered_setting_does_not_excuse_an_equal_bad_one():
+    design([1, 0.5], eq_length=1)
+    with pytest.raises(TypeError, match="eq_length must be a whole number"):
+        design([1, 0.5], eq_length=True)
+
+
+def test_a_recipe_refuses_a_channel_of_another_length():
+    with pytest.raises(ValueError, match="cir must have 3 taps, not 4"):
+        recipe(3, "etr").apply(random_cir(2, 4))

@@ -1,5 +1,6 @@
 pybind11_add_module(_kernels NO_EXTRAS
     arguments.cc
+    design.cc
     filters.cc
     module.cc
     random.cc

@@ -57,6 +57,11 @@ bool Buffer::has_format(const char* format) const {
     return std::strcmp(own, format) == 0;
 }
 
+bool Buffer::holds_taps() const {
+    return view_ && has_format("Zd") && uintptr_t(view_->buf) % alignof(Tap) == 0 &&
+           PyBuffer_IsContiguous(view_.get(), 'C');
+}
+
 Streams Streams::single(py::handle object, const char* name, Access access) {
     Streams streams(name, access);
     Buffer buffer = streams.view(object);
@@ -175,6 +180,16 @@ py::object contiguous_copy(py::handle array, const char* dtype) {
 
 py::object empty_array(py::handle shape, const char* dtype) {
     return numpy().attr("empty")(shape, dtype);
+}
+
+py::object empty_taps(size_t rows, size_t length) {
+    // Looking these up by name each time would slow a small design.
+    static py::handle empty, dtype;
+    if (!dtype) {
+        empty = py::object(numpy().attr("empty")).release();
+        dtype = numpy().attr("dtype")("complex128").release();
+    }
+    return empty(py::make_tuple(rows, length), dtype);
 }
 
 uint64_t to_uint64(py::handle object, const char* name) {

@@ -24,6 +24,8 @@ public:
     const Py_buffer* operator->() const { return view_.get(); }
     // In native byte order; `format` is as in the struct module.
     bool has_format(const char* format) const;
+    // Contiguous, aligned complex128.
+    bool holds_taps() const;
 
 private:
     struct Release {
@@ -71,6 +73,7 @@ private:
 py::object numeric_array(py::handle object, const std::string& name);
 py::object contiguous_copy(py::handle array, const char* dtype);
 py::object empty_array(py::handle shape, const char* dtype);
+py::object empty_taps(size_t rows, size_t length);
 
 uint64_t to_uint64(py::handle object, const char* name);
 

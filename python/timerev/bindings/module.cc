@@ -2,12 +2,15 @@
 
 namespace gr::timerev::bindings {
 
+void bind_design(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
 
 PYBIND11_MODULE(_kernels, module) {
-    module.doc() = "SIMD kernels: multi-antenna filters, noise, symbols and decisions.";
+    module.doc() =
+        "SIMD kernels: precoder design, multi-antenna filters, noise, symbols and decisions.";
+    bind_design(module);
     bind_filters(module);
     bind_random(module);
     bind_symbols(module);

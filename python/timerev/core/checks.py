@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernels
+
 MAX_ANTENNAS = 1024
 MAX_CIR_LENGTH = 4096
 MAX_EQ_LENGTH = 16384
@@ -74,7 +76,7 @@ def snr_db(value: Any) -> float:
 
 def numbers_array(name: str, value: Any) -> np.ndarray:
     """A numeric array, not copied, so that its size can be checked first."""
-    if np.ma.is_masked(value):
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked values")
     try:
         array = np.asarray(value)
@@ -92,15 +94,19 @@ def channel_size(name: str, antenna_count: int, taps: int) -> None:
         raise ValueError(f"{name} must have 1 to {MAX_CIR_LENGTH} taps, not {taps}")
 
 
+def cir_array(value: Any) -> np.ndarray:
+    """A channel of shape (antennas, taps), not copied and with its values not yet checked."""
+    array = numbers_array("cir", value)
+    if array.ndim == 1:
+        array = array[np.newaxis]
+    elif array.ndim != 2:
+        raise ValueError(f"cir must have the shape (antennas, taps), not {array.shape}")
+    channel_size("cir", *array.shape)
+    return array
+
+
 def cir(value: Any) -> np.ndarray:
     """A complex128 copy of a channel of shape (antennas, taps). One row may come as a vector."""
-    array = numbers_array("cir", value)
-    if array.ndim not in (1, 2):
-        raise ValueError(f"cir must have the shape (antennas, taps), not {array.shape}")
-    array = np.atleast_2d(array)
-    channel_size("cir", *array.shape)
-    if not np.isfinite(array).all():
-        raise ValueError("cir must be finite, but holds NaN or infinity")
-    if not array.any():
-        raise ValueError("cir must not be all zero")
-    return np.array(array, dtype=np.complex128, order="C")
+    channel = np.array(cir_array(value), dtype=np.complex128, order="C")
+    _kernels.unit_peak(channel)  # refuses NaN, infinity and all zeros
+    return channel

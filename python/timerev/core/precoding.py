@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from . import checks
 from .convolution import pulse
 from .equalizer import equalized_taps
@@ -43,16 +45,18 @@ class Recipe:
 
     def apply(self, cir: np.ndarray) -> Precoder:
         """Design for one channel, which has the length that the recipe was made for."""
-        channel = checks.cir(cir)
+        channel = checks.cir_array(cir)
+        if channel.shape[1] != self.cir_length:
+            raise ValueError(f"cir must have {self.cir_length} taps, not {channel.shape[1]}")
+        return self._design(channel)
+
+    def _design(self, channel: np.ndarray) -> Precoder:
         # Designing at unit peak makes the result indifferent to the channel's units.
-        peak = float(np.abs(channel).max())
+        unit, peak = _kernels.unit_peak(channel)
         noise_power = min(self.noise_power / peak / peak, 1e100)
-        taps = SCHEMES[self.scheme].taps(channel / peak, self, noise_power)
-        taps = taps / np.linalg.norm(taps)
-        first = max(0, self.delay - channel.shape[1] + 1)
-        last = min(self.delay, taps.shape[1] - 1)
-        echoes = channel[:, self.delay - last : self.delay - first + 1][:, ::-1]
-        return Precoder(taps, self.delay, complex((taps[:, first : last + 1] * echoes).sum()))
+        taps = SCHEMES[self.scheme].taps(unit, self, noise_power)
+        taps, gain = _kernels.normalize_taps(taps, unit, self.delay)
+        return Precoder(taps, self.delay, gain * peak)
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,10 @@ def recipe(
     return Recipe(cir_length, scheme, eq_length, peak, used_noise)
 
 
+# Checking the settings takes about as long as a small design. Typed, so that True is not 1.
+_remembered_recipe = lru_cache(maxsize=64, typed=True)(recipe)
+
+
 def design(
     cir: Any,
     scheme: str = "etr",
@@ -124,5 +132,11 @@ def design(
     `delay` is where the pulse peaks: any of 0..2L+E-3, by default the middle, L-1 + (E-1)//2.
     A scheme with no use for `eq_length` or `noise_power` checks it and does without.
     """
-    channel = checks.cir(cir)
-    return recipe(channel.shape[1], scheme, eq_length, delay, noise_power).apply(channel)
+    channel = checks.cir_array(cir)
+    settings = (channel.shape[1], scheme, eq_length, delay, noise_power)
+    try:
+        checked = _remembered_recipe(*settings)
+    except TypeError:
+        checked = None
+    # The cache refuses an unhashable setting without naming it.
+    return (checked or recipe(*settings))._design(channel)

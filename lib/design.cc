@@ -1,0 +1,118 @@
+#include <gnuradio/timerev/design.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <string>
+
+#include "toeplitz.h"
+
+namespace gr::timerev {
+namespace {
+
+// Levinson loses at most about this factor of double precision, which leaves six digits.
+constexpr double max_condition = 1e10;
+// Of the autocorrelation's peak; anything smaller is rounding.
+constexpr double least_arrival = 1e-13;
+
+double sum_of_magnitudes(const Tap* x, size_t count) {
+    double sum = 0;
+    for (size_t i = 0; i < count; ++i) sum += std::sqrt(std::norm(x[i]));
+    return sum;
+}
+
+void reverse_conjugate(const Tap* x, size_t count, Tap* out) {
+    for (size_t i = 0; i < count; ++i) out[i] = std::conj(x[count - 1 - i]);
+}
+
+}  // namespace
+
+double to_unit_peak(const Tap* cir, size_t count, Tap* out) {
+    double real_peak = 0, imag_peak = 0;
+    bool finite = true;
+    for (size_t i = 0; i < count; ++i) {
+        finite &= std::isfinite(cir[i].real()) & std::isfinite(cir[i].imag());
+        real_peak = std::max(real_peak, std::abs(cir[i].real()));
+        imag_peak = std::max(imag_peak, std::abs(cir[i].imag()));
+    }
+    const double peak = std::max(real_peak, imag_peak);
+    if (!finite) throw std::invalid_argument("cir must be finite, but holds NaN or infinity");
+    if (peak == 0) throw std::invalid_argument("cir must not be all zero");
+    for (size_t i = 0; i < count; ++i) out[i] = cir[i] / peak;
+    return peak;
+}
+
+std::vector<Tap> solve_equalizer(Isa isa, const Tap* focus, size_t focus_length,
+                                 const EqualizerSettings& settings) {
+    const size_t size = settings.length, centre = focus_length / 2, last = focus_length - 1;
+    std::vector<Tap> right(size), column(size);
+    double arrival = 0;
+    for (size_t i = 0; i < size && i <= settings.delay; ++i) {
+        if (settings.delay - i > last) continue;
+        right[i] = focus[last - (settings.delay - i)];
+        arrival = std::max(arrival, std::norm(right[i]));
+    }
+    if (std::sqrt(arrival) < least_arrival * focus[centre].real()) {
+        throw std::invalid_argument("delay must fall where the channel has energy, which " +
+                                    std::to_string(settings.delay) + " does not");
+    }
+
+    PaddedTaps padded(focus_length);
+    std::copy_n(focus, focus_length, padded.data());
+    add_convolution(isa, focus, focus_length, padded, last, size, column.data());
+    for (size_t i = 0; i < size && i <= centre; ++i) {
+        column[i] += settings.noise_power * focus[centre + i];
+    }
+    const double diagonal = column[0].real();
+    for (Tap& entry : column) entry /= diagonal;
+
+    PaddedTaps solution(size), predictor(size);
+    const double error = levinson(isa, column.data(), right.data(), solution, predictor);
+    // By the Gohberg-Semencul formula, the inverse's first column bounds its norm.
+    const double spread = sum_of_magnitudes(predictor.data(), size);
+    const double bound = 2 * sum_of_magnitudes(column.data(), size) * spread * spread;
+    if (!(bound < max_condition * error)) return {};
+    return {solution.data(), solution.data() + size};
+}
+
+bool equalized_taps(Isa isa, TapRows cir, const EqualizerSettings& settings, Tap* out) {
+    const size_t length = cir.length, centre = length - 1;
+    PaddedTaps matched(length);
+    std::vector<Tap> focus(2 * length - 1);
+    for (size_t m = 0; m < cir.antennas; ++m) {
+        reverse_conjugate(cir.row(m), length, matched.data());
+        add_convolution(isa, cir.row(m), length, matched, centre, length, &focus[centre]);
+    }
+    reverse_conjugate(focus.data() + length, centre, focus.data());
+
+    const std::vector<Tap> equalizer = solve_equalizer(isa, focus.data(), focus.size(), settings);
+    if (equalizer.empty()) return false;
+    const size_t count = centre + equalizer.size();
+    std::fill_n(out, cir.antennas * count, Tap());
+    for (size_t m = 0; m < cir.antennas; ++m) {
+        reverse_conjugate(cir.row(m), length, matched.data());
+        add_convolution(isa, equalizer.data(), equalizer.size(), matched, 0, count,
+                        out + m * count);
+    }
+    return true;
+}
+
+Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out) {
+    const double total = energy(isa, taps.data, taps.size());
+    if (!std::isnormal(total)) {
+        throw std::invalid_argument("taps must have a finite energy above 0");
+    }
+    const double factor = 1 / std::sqrt(total);
+    for (size_t i = 0; i < taps.size(); ++i) out[i] = taps.data[i] * factor;
+
+    const size_t first = delay < cir.length ? 0 : delay - cir.length + 1;
+    Tap gain;
+    for (size_t m = 0; m < taps.antennas; ++m) {
+        for (size_t k = first; k < taps.length && k <= delay; ++k) {
+            gain += taps.row(m)[k] * cir.row(m)[delay - k];
+        }
+    }
+    return gain * factor;
+}
+
+}  // namespace gr::timerev
