@@ -3,10 +3,12 @@
 import ctypes
 import math
 import mmap
+import os
 import sys
 import threading
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -97,6 +99,7 @@ class Block(Owned, gr.basic_block):
         # Without this reference, every call from the scheduler's thread makes and destroys a
         # Python thread state, whose memory mapping stalls all cores.
         self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
+        _let_work_calls_finish()
         self.gateway.set_relative_rate(1, 1)
         detail = self.gateway.detail()
         # lock() and unlock() restart a block on the same buffers, in the middle of its stream.
@@ -145,6 +148,13 @@ class Block(Owned, gr.basic_block):
         self._warn(f"stopping the flowgraph: {error}")
         # Stopping may wait on a lock that start() holds until this thread moves on.
         threading.Thread(target=stop_flowgraph_of, args=[self.gateway.alias()]).start()
+
+
+def _let_work_calls_finish() -> None:
+    """Keep this thread from pre-empting the one that woke it, which may hold the GIL."""
+    with suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:

@@ -11,9 +11,10 @@ from ..core.modulation import bits_per_symbol, constellation
 from ..core.statistics import Tally
 from . import tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
-from .shell import Inlet, Shell
+from .reporter import NUDGE, Reporter
+from .shell import Shell
 
-_RESULT = pmt.intern("result")
+_NUDGE = pmt.intern(NUDGE)
 _SECONDS_BETWEEN_MESSAGES = 0.25
 _SYMBOLS_CHECKED = 4096
 _NOTHING_YET = object()
@@ -37,20 +38,20 @@ class ber_sink(Shell):
     ) -> None:
         if not isinstance(label, str):
             raise TypeError(f"label must be text, not {label!r}")
-        inlet = Inlet()
         worker = _Worker(
-            inlet,
             constellation(modulation),
             checks.whole("max_errors", max_errors, 0),
             label,
             checks.whole("report_every", report_every, 1),
         )
-        super().__init__("ber_sink", worker, inlet)
+        super().__init__("ber_sink", worker, None)
         self._worker = worker
         self._watched: Any = _NOTHING_YET
-        # A block with no reader is ended without a last call, and could send no last message.
+        # This makes the output optional.
         self.connect(worker, blocks.null_sink(np.dtype(np.float32).itemsize))
-        self._pass_messages_out(worker, "result")
+        reporter = Reporter("result", worker.report)
+        self.msg_connect(worker, NUDGE, reporter, NUDGE)
+        self._pass_messages_out(reporter, "result")
 
     def bits(self) -> int:
         return self._worker.tally().bits
@@ -80,17 +81,15 @@ class ber_sink(Shell):
 
 
 class _Worker(Block):
-    def __init__(
-        self, inlet: Inlet, points: np.ndarray, max_errors: int, label: str, report_every: int
-    ) -> None:
-        self._inlet, self._points, self._label = inlet, points, label
+    def __init__(self, points: np.ndarray, max_errors: int, label: str, report_every: int) -> None:
+        self._points, self._label = points, label
         self._max_errors, self._report_every = max_errors, report_every
         self._slicer = _kernels.Slicer(points)
         self._bits_per_symbol = bits_per_symbol(points)
         super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
         self._enlarge_input_buffers()
-        self.gateway.message_port_register_out(_RESULT)
+        self.gateway.message_port_register_out(_NUDGE)
         self._rewind()
 
     def tally(self) -> Tally:
@@ -105,21 +104,13 @@ class _Worker(Block):
             self._errors = self._bits = 0
 
     def _rewind(self) -> None:
-        self._inlet.rewind()
         self.reset()
         self._realization_ends: int | None = None
-        self._enough = self._unpublished = self._sent_ran_out = False
+        self._enough = False
         self._published_at = time.monotonic()
 
     def _needs(self) -> list[int]:
-        if self._enough:
-            return [0, 0]
-        read = self.gateway.nitems_read(0)
-        idle = self._inlet.idle_at(read)
-        # This may be the last call, and a message sent from stop() can miss its listener.
-        if self._unpublished and (self._inlet.ended() if idle else self._sent_ran_out):
-            self._publish()
-        return [1, 0 if idle else 1]
+        return [0, 0] if self._enough else [1, 1]
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._enough:
@@ -152,9 +143,9 @@ class _Worker(Block):
             if position == (self._realization_ends or report):
                 self._enough = 0 < self._max_errors <= errors
         self.gateway.consume_each(position - read)
-        self._unpublished, self._sent_ran_out = True, position - read == len(sent)
-        if self._enough or time.monotonic() - self._published_at > _SECONDS_BETWEEN_MESSAGES:
-            self._publish()
+        if time.monotonic() - self._published_at > _SECONDS_BETWEEN_MESSAGES:
+            self._published_at = time.monotonic()
+            self.gateway.message_port_pub(_NUDGE, pmt.PMT_T)
         return made
 
     def _close_realization(self) -> None:
@@ -169,10 +160,7 @@ class _Worker(Block):
                 "point of the modulation; map bits with timerev.constellation(modulation)"
             )
 
-    def _publish(self) -> None:
-        self._unpublished, self._published_at = False, time.monotonic()
-        if not self._has_listeners(_RESULT):
-            return
+    def report(self) -> Any:
         tally = self.tally()
         counts = {"bits": tally.bits, "errors": tally.errors, "realizations": tally.realizations}
         rates = zip(("ber", "ber_low", "ber_high"), (tally.rate, *tally.interval()), strict=True)
@@ -181,11 +169,9 @@ class _Worker(Block):
             message = pmt.dict_add(message, pmt.intern(name), pmt.from_uint64(count))
         for name, rate in rates:
             message = pmt.dict_add(message, pmt.intern(name), pmt.from_double(rate))
-        self.gateway.message_port_pub(_RESULT, message)
+        return message
 
     def stop(self) -> bool:
-        if self._unpublished:
-            self._publish()
         if self._label:
             tally = self.tally()
             low, high = tally.interval()

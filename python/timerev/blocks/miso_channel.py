@@ -38,7 +38,8 @@ class miso_channel(Shell):
             channel_energy = 1.0 if fixed is None else mean_energy(fixed)
         self._channel_energy = checks.positive("channel_energy", channel_energy)
         first = checks.whole("first_realization", first_realization, 0)
-        inlet = Inlet()
+        # A channel stream needs whole bursts, whose tags tell their ends without the extra copy.
+        inlet = None if fixed is None else Inlet()
         worker = _Worker(inlet, fixed, shape, checks.seed(seed), first)
         super().__init__("miso_channel", worker, inlet)
         self._worker = worker
@@ -57,7 +58,12 @@ class _Worker(Block):
     """Works in segments: tagged bursts, and whatever untagged stream lies before or after one."""
 
     def __init__(
-        self, inlet: Inlet, fixed: np.ndarray | None, shape: tuple[int, int], seed: int, first: int
+        self,
+        inlet: Inlet | None,
+        fixed: np.ndarray | None,
+        shape: tuple[int, int],
+        seed: int,
+        first: int,
     ) -> None:
         self.noise_power = 0.0
         self._inlet, self._fixed, self._shape = inlet, fixed, shape
@@ -73,7 +79,8 @@ class _Worker(Block):
             self._filters.set_taps(self._fixed)
 
     def _rewind(self) -> None:
-        self._inlet.rewind()
+        if self._inlet:
+            self._inlet.rewind()
         self._filters.reset()
         self._segments = self._noise_key = 0
         self._open = False
@@ -82,13 +89,16 @@ class _Worker(Block):
         self._ends: int | None = None
         self._flushing = False
 
+    def _ends_at(self, position: int) -> bool:
+        return self._inlet is not None and self._inlet.ends_at(position)
+
     def _needs(self) -> list[int]:
         if not self._open:
             return super()._needs()
         read = self.gateway.nitems_read(0)
         needs = [0] * len(self._input_types)
-        if not (self._flushing or self._filters._ready or self._inlet.ends_at(read)):
-            ports = 1 if self._inlet.idle_at(read) else self._shape[0]
+        if not (self._flushing or self._filters._ready or self._ends_at(read)):
+            ports = 1 if self._inlet and self._inlet.idle_at(read) else self._shape[0]
             needs[:ports] = [1] * ports
         return needs
 
@@ -96,7 +106,7 @@ class _Worker(Block):
         gateway, antennas, out = self.gateway, self._shape[0], outputs[0]
         read, written = gateway.nitems_read(0), gateway.nitems_written(0)
         available = min(map(len, inputs[:antennas]))
-        ending = self._inlet.ends_at(read + available)
+        ending = self._ends_at(read + available)
         states = inputs[antennas] if self._fixed is None else None
         lengths = tags.find(gateway, tags.LENGTH, read, read + available)
         used = states_used = made = 0

@@ -59,13 +59,13 @@ class Composite(Owned, gr.hier_block2):
 
 
 class Shell(Composite):
-    """Has the ports of `worker`, with `inlet` in front of the first input."""
+    """Has the ports of `worker`, with `inlet`, if any, in front of the first input."""
 
-    def __init__(self, name: str, worker: Block, inlet: Inlet) -> None:
+    def __init__(self, name: str, worker: Block, inlet: Inlet | None) -> None:
         inputs = [item.itemsize for item in worker._input_types]
         outputs = [item.itemsize for item in worker._output_types]
         super().__init__(name, inputs, outputs)
-        self.connect(self, inlet.block, worker)
+        self.connect(self, *([inlet.block] if inlet else []), worker)
         for port in range(1, len(inputs)):
             self.connect((self, port), (worker, port))
         for port in range(len(outputs)):

@@ -1,0 +1,35 @@
+"""Sends a block's messages, and a last one that is sure to arrive."""
+
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
+from .base import Block
+
+NUDGE = "nudge"
+
+
+class Reporter(Block):
+    """Publishes `report()` on `port` when its NUDGE port gets a message, and when the sender ends.
+
+    A listener stops once its sender has ended, so a message from the sender's own stop() is too
+    late. This block hears of the end first, and passes it on after the last report.
+    """
+
+    def __init__(self, port: str, report: Callable[[], Any]) -> None:
+        super().__init__("reporter", [], [])
+        self._port, self._report = pmt.intern(port), weakref.WeakMethod(report)
+        self.gateway.message_port_register_out(self._port)
+        self._listen(NUDGE, "_publish")
+        self.gateway.set_msg_handler_pybind(pmt.intern("system"), "_on_system")
+
+    def _publish(self, _: Any = None) -> None:
+        report = self._report()
+        if report and self._has_listeners(self._port):
+            self.gateway.message_port_pub(self._port, report())
+
+    def _on_system(self, message: Any) -> None:
+        self._publish()
+        self.gateway.system_handler(message)
