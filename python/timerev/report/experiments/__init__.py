@@ -1,0 +1,1 @@
+"""The paper's eight experiments. Each is a module with `run(settings) -> Outcome`."""
