@@ -6,6 +6,7 @@ The functions here work on arrays and need no GNU Radio. The blocks import it wh
 from importlib import import_module
 from typing import Any
 
+from . import theory
 from ._kernels import FilterBank, FilterSum, kernel_variants
 from .core.modulation import constellation
 from .core.precoding import Precoder, design
@@ -23,6 +24,7 @@ __all__ = [
     "model1",
     "model2",
     "profile",
+    "theory",
 ]
 
 _BLOCKS = (

@@ -20,15 +20,22 @@ class Channels(Protocol):
 class FadingChannels:
     """Independent circular Gaussian taps whose variances are the profile."""
 
-    def __init__(self, profile: np.ndarray, antennas: int, seed: int) -> None:
+    def __init__(
+        self,
+        profile: np.ndarray,
+        antennas: int,
+        seed: int,
+        purpose: streams.Purpose = streams.Purpose.CHANNEL,
+    ) -> None:
         self.antennas = checks.antennas(antennas)
         self.cir_length = len(profile)
         self._amplitudes = np.sqrt(profile).astype(np.float32)
         self._seed = checks.seed(seed)
+        self._purpose = purpose
 
     def draw(self, realization: int) -> np.ndarray:
         shape = (self.antennas, self.cir_length)
-        taps = streams.gaussian(self._seed, realization, streams.Purpose.CHANNEL, shape)
+        taps = streams.gaussian(self._seed, realization, self._purpose, shape)
         taps *= self._amplitudes
         return taps
 

@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     CHANNEL = 0
     SYMBOLS = 1
     NOISE = 2
+    UNINTENDED_CHANNEL = 3
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:

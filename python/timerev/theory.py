@@ -1,0 +1,14 @@
+"""Closed forms for any power delay profile, and the same quantities measured over realizations."""
+
+from .core.powers import Estimate, Powers, measure
+from .core.theory import ClosedForms, closed_forms, etr_error_bound, tr_error_rate
+
+__all__ = [
+    "ClosedForms",
+    "Estimate",
+    "Powers",
+    "closed_forms",
+    "etr_error_bound",
+    "measure",
+    "tr_error_rate",
+]
