@@ -6,6 +6,7 @@ add_library(timerev_kernels STATIC
     fft_plan.cc
     filter.cc
     random.cc
+    tail.cc
     variant.cc
     simd/direct_convolver.cc
     simd/fft_convolver.cc

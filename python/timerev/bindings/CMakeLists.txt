@@ -4,7 +4,8 @@ pybind11_add_module(_kernels NO_EXTRAS
     filters.cc
     module.cc
     random.cc
-    symbols.cc)
+    symbols.cc
+    tail.cc)
 target_link_libraries(_kernels PRIVATE timerev_kernels)
 # The bindings are glue, and they take most of the time to build.
 target_compile_options(_kernels PRIVATE $<$<CONFIG:Release>:-O1>)

@@ -6,6 +6,7 @@ void bind_design(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
+void bind_tail(pybind11::module_& module);
 
 PYBIND11_MODULE(_kernels, module) {
     module.doc() =
@@ -14,6 +15,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_filters(module);
     bind_random(module);
     bind_symbols(module);
+    bind_tail(module);
 }
 
 }  // namespace gr::timerev::bindings
