@@ -32,7 +32,9 @@ _BLOCKS = (
     "channel_source",
     "etr_precoder",
     "miso_channel",
+    "miso_link",
     "one_tap_receiver",
+    "power_meter",
     "symbol_source",
     "tr_precoder",
 )

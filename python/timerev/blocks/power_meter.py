@@ -1,0 +1,178 @@
+import math
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks
+
+from . import tags
+from .base import SAMPLE, Block, Buffers
+from .shell import Shell
+
+_POWER = np.dtype(np.float32)
+_PIECE = 8192
+
+
+class power_meter(Shell):
+    """Measures the signal, ISI and total power at a receiver, intended or not.
+
+    Input 0 takes the channel's output, in tagged bursts, and input 1 the sent symbols. The signal
+    is the least-squares fit of the symbols, at the tagged delay, to a burst; ISI is all the rest,
+    noise included. Powers are linear, as energy per symbol sent. The three optional outputs give
+    signal, ISI and total once per burst: the mean so far, or without `average` that burst's own.
+    The getters always give the mean, which is NaN until a burst has ended.
+    """
+
+    def __init__(self, average: bool = True) -> None:
+        if not isinstance(average, bool | np.bool_):
+            raise TypeError(f"average must be True or False, not {average!r}")
+        worker = _Worker(bool(average))
+        super().__init__("power_meter", worker, None)
+        self._worker = worker
+        # This makes the outputs optional.
+        for port in range(3):
+            self.connect((worker, port), blocks.null_sink(_POWER.itemsize))
+
+    def signal_power(self) -> float:
+        return self._worker.means()[0]
+
+    def isi_power(self) -> float:
+        return self._worker.means()[1]
+
+    def total_power(self) -> float:
+        return self._worker.means()[2]
+
+    def realizations(self) -> int:
+        return self._worker.realizations
+
+    def reset(self) -> None:
+        """Forget the bursts that have ended."""
+        self._worker.reset()
+
+
+class _Sums:
+    """Inner products of the received and sent streams, in double precision.
+
+    They are taken in pieces of one size, so that not even the rounding depends on the scheduler.
+    """
+
+    def __init__(self) -> None:
+        self._pieces = np.empty((2, _PIECE), np.complex128)
+        self.clear()
+
+    def clear(self) -> None:
+        self._held = 0
+        self._received = self._sent = 0.0
+        self._cross = 0j
+
+    def add(self, received: np.ndarray, sent: np.ndarray | None) -> None:
+        """`sent` is None for the samples before and after the symbols."""
+        done = 0
+        while done < len(received):
+            count = min(len(received) - done, _PIECE - self._held)
+            room = self._pieces[:, self._held : self._held + count]
+            room[0] = received[done : done + count]
+            room[1] = 0 if sent is None else sent[done : done + count]
+            done, self._held = done + count, self._held + count
+            if self._held == _PIECE:
+                self._fold()
+
+    def energies(self) -> np.ndarray:
+        """Signal, ISI and total."""
+        self._fold()
+        if not math.isfinite(self._received + self._sent):
+            raise ValueError("the received samples and the sent symbols must be finite")
+        fitted = abs(self._cross) ** 2 / self._sent if self._sent else 0.0
+        signal = min(fitted, self._received)
+        return np.array([signal, self._received - signal, self._received])
+
+    def _fold(self) -> None:
+        received, sent = self._pieces[:, : self._held]
+        self._received += np.vdot(received, received).real
+        self._sent += np.vdot(sent, sent).real
+        self._cross += np.vdot(sent, received)
+        self._held = 0
+
+
+class _Worker(Block):
+    def __init__(self, average: bool) -> None:
+        self._average = average
+        self._sums = _Sums()
+        super().__init__("power_meter", [SAMPLE, SAMPLE], [_POWER] * 3)
+        # The sent symbols wait in their buffer for as long as the link delays the received ones.
+        self._enlarge_input_buffers()
+        self._rewind()
+
+    def means(self) -> list[float]:
+        with self._lock:
+            return (self._energies / (self._symbols_measured or math.nan)).tolist()
+
+    def reset(self) -> None:
+        with self._lock:
+            self._energies = np.zeros(3)
+            self._symbols_measured = self.realizations = 0
+
+    def _rewind(self) -> None:
+        self.reset()
+        # The latest burst: where it begins and ends on input 0, and what its tags say.
+        self._begins = self._ends = self._delay = self._symbols = 0
+        self._waits_for_sent = False
+
+    def _needs(self) -> list[int]:
+        # The last burst's tail comes after the sent symbols have ended.
+        return [1, int(self._waits_for_sent)]
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        received, sent = inputs
+        read = position = self.gateway.nitems_read(0)
+        end = read + len(received)
+        lengths, counts, delays, cuts = (
+            tags.find(self.gateway, key, read, end)
+            for key in (tags.LENGTH, tags.SYMBOLS, tags.DELAY, tags.END)
+        )
+        used = made = 0
+        self._waits_for_sent = False
+        while position < end and made < len(outputs[0]):
+            if position == self._ends:
+                self._begin(position, *(found.get(position) for found in (lengths, counts, delays)))
+            for cut in cuts:
+                if self._begins < cut < self._begins + self._symbols:
+                    self._symbols = cut - self._begins
+            first = self._begins + self._delay
+            last = first + self._symbols
+            stop = min(end, next(edge for edge in (first, last, self._ends) if edge > position))
+            symbols = None
+            if first <= position < last:
+                symbols = sent[used : used + stop - position]
+                if not len(symbols):
+                    self._waits_for_sent = True
+                    break
+                stop, used = position + len(symbols), used + len(symbols)
+            self._sums.add(received[position - read : stop - read], symbols)
+            position = stop
+            if position == self._ends:
+                for out, power in zip(outputs, self._close(), strict=True):
+                    out[made] = power
+                made += 1
+        self.gateway.consume(0, position - read)
+        self.gateway.consume(1, used)
+        return made
+
+    def _begin(self, position: int, length: Any, symbols: Any, delay: Any) -> None:
+        if length is None or symbols is None or delay is None:
+            raise ValueError(
+                f"input 0 has no burst tags at sample {position}: it must be the channel's output, "
+                "before any receiver, and a precoder with a fixed cir must be given symbols"
+            )
+        self._begins, self._ends = position, position + tags.count(length, "timerev_length")
+        self._symbols = tags.count(symbols, "timerev_symbols")
+        self._delay = tags.count(delay, "timerev_delay", 0)
+        if position + self._delay + self._symbols > self._ends:
+            raise ValueError("a burst must hold its delay and symbols: raise the precoder's guard")
+        self._sums.clear()
+
+    def _close(self) -> list[float]:
+        energies = self._sums.energies()
+        self._energies += energies
+        self._symbols_measured += self._symbols
+        self.realizations += 1
+        return self.means() if self._average else (energies / self._symbols).tolist()
