@@ -10,6 +10,7 @@ from .. import __version__
 
 COMMANDS = {
     "ber": "simulate bit error rates against SNR",
+    "reproduce": "redo the experiments of the ETR paper, and compare with it",
     "kernels": "list the kernel variants that this processor runs",
 }
 

@@ -16,7 +16,7 @@ class Settings:
 
     realizations: int = 1000
     symbols: int = 100_000
-    seed: int = 1
+    seed: int = 0
     engine: str = "fast"
     workers: int = 1
     quick: bool = False  # also thin out the grids

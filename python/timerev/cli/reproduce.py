@@ -1,0 +1,91 @@
+"""`timerev reproduce`."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from ..core import checks
+from ..files.atomic import check_writable
+from ..report import reproduction
+from ..report.experiments import EXPERIMENTS
+from ..report.experiments.outcome import Settings
+from ..sim.engines import DEFAULT_ENGINE, ENGINES
+from ..sim.workers import cores
+from .console import note, progress
+from .options import number
+
+_QUICK = Settings(realizations=100, symbols=2000, quick=True)
+# Each worker is a Python of its own: more would take the run past 500 MB.
+_MOST_DEFAULT_WORKERS = 4
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    names = ", ".join(f"{key} {name.replace('_', ' ')}" for key, name in EXPERIMENTS.items())
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="for the page, figures and data")
+    add("--quick", action="store_true", help="a small, rough run that takes seconds")
+    add(
+        "--experiment",
+        type=number,
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help=f"{names} (default: all)",
+    )
+    add(
+        "--engine",
+        default=DEFAULT_ENGINE,
+        metavar="NAME",
+        help=f"of experiments 5 to 7: {', '.join(ENGINES)} (default: {DEFAULT_ENGINE})",
+    )
+    add(
+        "--workers",
+        type=number,
+        metavar="N",
+        help=f"processes (default: one a core, up to {_MOST_DEFAULT_WORKERS})",
+    )
+    add("--seed", type=number, default=0, metavar="N", help="of every random stream (default: 0)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = _settings(arguments)
+    wanted = arguments.experiment or EXPERIMENTS
+    chosen = sorted({checks.whole("experiment", key, 1, len(EXPERIMENTS)) for key in wanted})
+    folder = arguments.out
+    _make_folder(folder)
+    outcomes = {}
+    for key in chosen:
+        with progress(f"experiment {key}") as advance:
+            outcomes[key] = reproduction.run_experiment(
+                key, replace(settings, progress=advance), folder
+            )
+            advance(1.0)
+    # The summary comes first, so that a full disk cannot lose the verdicts.
+    try:
+        print(reproduction.summary(outcomes, settings), flush=True)
+    finally:
+        reproduction.write_page(outcomes, settings, folder)
+        note(f"wrote {folder / reproduction.PAGE_NAME}")
+
+
+def _settings(arguments: argparse.Namespace) -> Settings:
+    workers = arguments.workers
+    if workers is None:
+        # Starting workers takes longer than a quick experiment.
+        workers = 1 if arguments.quick else min(cores(), _MOST_DEFAULT_WORKERS)
+    return replace(
+        _QUICK if arguments.quick else Settings(),
+        seed=checks.seed(arguments.seed),
+        engine=checks.choice("engine", arguments.engine, ENGINES),
+        workers=checks.whole("workers", workers, 1, 1024),
+    )
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as fault:
+        raise ValueError(
+            f"out must be a folder, and {folder} cannot be made: {fault.strerror}"
+        ) from None
+    check_writable("out", folder / reproduction.PAGE_NAME)

@@ -1,0 +1,76 @@
+"""Experiment 7: TR and ETR with four and with eight antennas."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from ...core.profiles import DEFAULT_TAP_SPACING
+from ...core.theory import etr_error_bound
+from ...sim.results import Point
+from ..figures import new_figure
+from . import error_curves as curves
+from .outcome import Claim, Outcome, Plot, Settings, Table
+
+_FEW, _MANY = 4, 8
+_SCHEMES = ("tr", "etr")
+_bound = partial(etr_error_bound, modulation="bpsk")
+
+
+def run(settings: Settings) -> Outcome:
+    points = curves.sweep(
+        settings,
+        tap_spacing=DEFAULT_TAP_SPACING,
+        antennas=(_FEW, _MANY),
+        scheme=_SCHEMES,
+        snr="-10:2:12",
+    )
+    bound = curves.bound_holds(f"The ETR bound holds for M = {_FEW} and for M = {_MANY}.", points)
+    return Outcome(
+        "Number of antennas", [_plot(points)], [_table(points)], [_more_is_better(points), bound]
+    )
+
+
+def _plot(points: Sequence[Point]) -> Plot:
+    figure, panels = new_figure(1, 2, sharey=True)
+    for axes, model in zip(panels, curves.MODEL_NAMES, strict=True):
+        for index, (antennas, scheme) in enumerate(itertools.product((_FEW, _MANY), _SCHEMES)):
+            curve = curves.select(points, channel=model, antennas=antennas, scheme=scheme)
+            curves.draw_points(axes, curve, f"{scheme.upper()}, M = {antennas}", index)
+            if scheme == "etr":
+                label = f"ETR lower bound, M = {antennas}"
+                curves.draw_theory(axes, curve, partial(_bound, antennas), label, index)
+        axes.set_title(curves.case(curve[0]))
+    curves.finish(figure, points)
+    rows = curves.records(points, etr_bound=curves.bound)
+    caption = (
+        "Bit error rate of BPSK at equal total transmit power, with E = L (markers, with 95 % "
+        "intervals), and the ETR bound (lines)."
+    )
+    return Plot("antennas", figure, caption, rows)
+
+
+def _more_is_better(points: Sequence[Point]) -> Claim:
+    few, many = (curves.select(points, antennas=antennas) for antennas in (_FEW, _MANY))
+    better = [b.ber < a.ber for a, b in zip(few, many, strict=True) if a.ber or b.ber]
+    return Claim(
+        "More antennas lower the error rate of TR and of ETR.",
+        f"M = {_MANY} beats M = {_FEW} at {sum(better)} of {len(better)} points with errors.",
+        all(better),
+    )
+
+
+def _table(points: Sequence[Point]) -> Table:
+    rows = []
+    for model, scheme in itertools.product(curves.MODEL_NAMES, _SCHEMES):
+        both = curves.select(points, channel=model, scheme=scheme)
+        few, many = (curves.snr_at(curves.select(both, antennas=m), 1e-3) for m in (_FEW, _MANY))
+        gain = None if few is None or many is None else few - many
+        rows.append(
+            (curves.case(both[0]), scheme.upper(), *map(curves.decibels, (few, many, gain)))
+        )
+    caption = (
+        "SNR in dB for an error rate of 1e-3. "
+        f"The ETR bound gains {10 * math.log10(_MANY / _FEW):.1f} dB."
+    )
+    return Table(caption, ("case", "scheme", f"M = {_FEW}", f"M = {_MANY}", "gain"), rows)

@@ -1,0 +1,122 @@
+"""Experiment 5: the TR error rate against its Gaussian approximation."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...core.channels import FadingChannels
+from ...core.precoding import design
+from ...core.profiles import profile
+from ...core.theory import tr_error_rate
+from ...sim.results import Point
+from ..figures import new_figure
+from . import error_curves as curves
+from .outcome import Claim, Outcome, Plot, Settings, Table
+
+_TAP_SPACING = 10.0
+_ANTENNAS = 4
+_MODULATIONS = ("bpsk", "qpsk")
+# An approximation counts as holding while it is within this factor of the error rate.
+_FACTOR = 2
+
+
+def run(settings: Settings) -> Outcome:
+    points = curves.sweep(
+        settings,
+        tap_spacing=_TAP_SPACING,
+        antennas=_ANTENNAS,
+        scheme="tr",
+        modulation=_MODULATIONS,
+        snr="-10:5:30" if settings.quick else "-10:2:30",
+    )
+    low = _holds("at low SNR (up to 0 dB)", [p for p in points if p.snr_db <= 0])
+    high = _holds(
+        "at high SNR (from 10 dB)", [p for p in points if p.snr_db >= 10], _why(points, settings)
+    )
+    return Outcome(
+        "TR error rate and its approximation",
+        [_plot(points)],
+        [_table(points)],
+        [low, high, _floor(points)],
+    )
+
+
+def _approximation(point: Point) -> float:
+    powers = profile(point.channel, _TAP_SPACING)
+    return tr_error_rate(powers, _ANTENNAS, point.snr_db, point.modulation)
+
+
+def _plot(points: Sequence[Point]) -> Plot:
+    figure, panels = new_figure(1, 2, sharey=True)
+    for axes, model in zip(panels, curves.MODEL_NAMES, strict=True):
+        for index, modulation in enumerate(_MODULATIONS):
+            curve = curves.select(points, channel=model, modulation=modulation)
+            name = modulation.upper()
+            curves.draw_points(axes, curve, name, index)
+            rate = partial(
+                tr_error_rate, profile(model, _TAP_SPACING), _ANTENNAS, modulation=modulation
+            )
+            curves.draw_theory(axes, curve, rate, f"{name}, approximation", index)
+        axes.set_title(curves.case(curve[0]))
+    rows = curves.records(points, approximation=_approximation)
+    curves.finish(figure, points, min(row["approximation"] for row in rows))
+    caption = (
+        f"Bit error rate of TR with M = {_ANTENNAS} (markers, with 95 % intervals), and the "
+        "approximation that takes the mean ISI power for Gaussian noise (lines)."
+    )
+    return Plot("tr-approximation", figure, caption, rows)
+
+
+def _table(points: Sequence[Point]) -> Table:
+    rows = [
+        (
+            f"{curves.case(p)}, {p.modulation.upper()}",
+            f"{_approximation(p):.1e}",
+            f"{p.ber:.1e}",
+            f"{p.ber_low:.1e} to {p.ber_high:.1e}",
+        )
+        for p in curves.select(points, snr_db=20)
+    ]
+    return Table("TR at 20 dB.", ("case", "approximation", "error rate", "95 % interval"), rows)
+
+
+def _holds(where: str, points: Sequence[Point], explanation: str = "") -> Claim:
+    ratios = [point.ber / _approximation(point) for point in points]
+    agrees = all(1 / _FACTOR <= ratio <= _FACTOR for ratio in ratios)
+    return Claim(
+        f"The closed form approximates the TR error rate {where}.",
+        f"The rate is {curves.span(ratios, '.2f')} times the closed form "
+        f"(allowed: a factor of {_FACTOR}).",
+        agrees,
+        "" if agrees else explanation,
+    )
+
+
+def _why(points: Sequence[Point], settings: Settings) -> str:
+    (point,) = curves.select(points, channel="model1", modulation="bpsk", snr_db=20)
+    channels = FadingChannels(profile(point.channel, _TAP_SPACING), _ANTENNAS, settings.seed)
+    signal, isi = np.empty((2, settings.realizations))
+    for index in range(settings.realizations):
+        cir = channels.draw(index)
+        precoder = design(cir, "tr")
+        powers = np.abs(precoder.pulse(cir)) ** 2
+        signal[index] = powers[precoder.delay]
+        isi[index] = powers.sum() - signal[index]
+    mean, poor = 10 * np.log10([signal.mean() / isi.mean(), np.quantile(signal / isi, 0.05)])
+    return (
+        f"The closed form uses mean powers, so it ignores fading. On {curves.case(point)} the mean "
+        f"signal is {mean:.1f} dB above the mean ISI, but one channel in twenty has {poor:.1f} dB "
+        "or less, and at high SNR the poor channels make the errors: BPSK at 20 dB has a rate of "
+        f"{point.ber:.1e} where the closed form gives {_approximation(point):.1e}."
+    )
+
+
+def _floor(points: Sequence[Point]) -> Claim:
+    high, higher = (curves.select(points, snr_db=snr_db) for snr_db in (20, 30))
+    return Claim(
+        "ISI puts a floor under the TR error rate.",
+        f"Still {curves.span((p.ber for p in higher), '.1e')} at 30 dB "
+        "(a floor: at least half the rate at 20 dB, sampling error aside).",
+        all(b.ber > 0 and b.ber_high >= a.ber / 2 for a, b in zip(high, higher, strict=True)),
+    )

@@ -1,0 +1,94 @@
+"""Runs the paper's experiments, and sets their outcomes down as files, a page and a summary."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from .. import __version__
+from ..files.tables import write_csv
+from .experiments import EXPERIMENTS
+from .experiments.outcome import Claim, Outcome, Settings
+from .figures import save
+from .page import Cell, Page
+
+PAGE_NAME = "index.html"
+_PAPER = (
+    "C. A. Viteri-Mera and F. L. Teixeira, "
+    '"Equalized Time Reversal Beamforming for Indoor Wireless Communications"'
+)
+_ROUGH = "This is a quick run: sampling error can turn a verdict."
+
+
+def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
+    """Run one experiment, and write each of its figures as PNG, PDF and CSV."""
+    module = import_module(f".experiments.{EXPERIMENTS[number]}", __package__)
+    outcome: Outcome = module.run(settings)
+    plots = [replace(plot, name=f"{number}-{plot.name}") for plot in outcome.plots]
+    for plot in plots:
+        write_csv(folder / f"{plot.name}.csv", plot.rows)
+        for suffix in ("png", "pdf"):
+            save(plot.figure, folder / f"{plot.name}.{suffix}")
+    return replace(outcome, plots=plots)
+
+
+def write_page(outcomes: Mapping[int, Outcome], settings: Settings, folder: Path) -> None:
+    """The page of outcomes that `run_experiment` has written to `folder`."""
+    page = Page("Equalized time reversal: the paper, reproduced")
+    page.paragraph(_ROUGH if settings.quick else "", lead=_score(outcomes))
+    page.paragraph(f"The paper is {_PAPER}; its claims are paraphrased. {_method(settings)}")
+    for agrees, heading in ((False, "What differs"), (True, "What agrees")):
+        rows = [
+            (Cell(str(number), anchor=f"experiment-{number}"), *_cells(claim))
+            for number, outcome in outcomes.items()
+            for claim in outcome.claims
+            if claim.agrees == agrees
+        ]
+        if rows:
+            page.heading(heading)
+            page.table(("experiment", "verdict", "the paper", "computed here"), rows)
+    for number, outcome in outcomes.items():
+        page.heading(f"{number}. {outcome.title}", f"experiment-{number}")
+        for plot in outcome.plots:
+            png = (folder / f"{plot.name}.png").read_bytes()
+            page.image(png, f"{plot.caption} Files: {plot.name}.png, .pdf and .csv.")
+        for table in outcome.tables:
+            page.table(table.header, table.rows, table.caption)
+        for claim in outcome.claims:
+            text = f"Here: {claim.ours} {claim.explanation}"
+            page.paragraph(text, lead=f"{claim.verdict.capitalize()}: {claim.paper}")
+    page.write(folder / PAGE_NAME)
+
+
+def summary(outcomes: Mapping[int, Outcome], settings: Settings) -> str:
+    lines = []
+    for number, outcome in outcomes.items():
+        lines.append(f"{number}. {outcome.title}")
+        for claim in outcome.claims:
+            for lead, text in ((claim.verdict, claim.paper), ("", f"Here: {claim.ours}")):
+                lines += textwrap.wrap(
+                    text, 100, initial_indent=f"   {lead:9}", subsequent_indent=" " * 12
+                )
+    return "\n".join([*lines, "", _score(outcomes), *([_ROUGH] if settings.quick else [])])
+
+
+def _cells(claim: Claim) -> tuple[Cell, str, str]:
+    return Cell(claim.verdict, "good" if claim.agrees else "notable"), claim.paper, claim.ours
+
+
+def _score(outcomes: Mapping[int, Outcome]) -> str:
+    verdicts = [claim.agrees for outcome in outcomes.values() for claim in outcome.claims]
+    agreeing = sum(verdicts)
+    return (
+        f"Claims checked: {len(verdicts)}. Agree: {agreeing}. Differ: {len(verdicts) - agreeing}."
+    )
+
+
+def _method(settings: Settings) -> str:
+    symbols = "" if settings.engine == "exact" else f" of {settings.symbols:,} symbols"
+    return (
+        f"Computed by timerev {__version__} from {settings.realizations:,} realizations{symbols}, "
+        f"with seed {settings.seed} and the {settings.engine} engine. M is the number of antennas, "
+        "L of channel taps and E of equalizer taps; SNR is taken at the transmitter."
+    )
