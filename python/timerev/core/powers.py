@@ -95,6 +95,7 @@ class Means:
         return float(self._scatter[row, column] / self._means[row] / self._means[column])
 
     def _estimate(self, value: float, relative_scatter: float) -> Estimate:
+        checks.whole("realizations", self._count, 2)
         error = math.sqrt(max(relative_scatter, 0) / (self._count - 1) / self._count)
         factor = math.exp(special.stdtrit(self._count - 1, 0.975) * error)
         return Estimate(value, value / factor, value * factor)

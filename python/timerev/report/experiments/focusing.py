@@ -1,0 +1,185 @@
+"""Experiment 4: the table of apparent focusing, the intended receiver's power over another's."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...core.powers import Estimate, decibels, measure
+from ...core.profiles import profile
+from ...core.theory import closed_forms
+from ..figures import new_figure, style
+from .estimates import (
+    ANTENNAS,
+    MODEL_LABELS,
+    TAP_SPACINGS,
+    columns,
+    draw_estimates,
+    draw_theory,
+    legend_above,
+    with_progress,
+)
+from .outcome import Claim, Outcome, Plot, Settings, Table
+
+_TOLERANCE_DB = 0.3
+_ROUNDING_DB = 0.05
+
+# The paper's table in dB: TR simulated, TR's closed form, ETR simulated.
+_PAPER = {
+    ("model1", 2.5): (6.8, 6.9, 4.9),
+    ("model1", 5.0): (6.8, 6.7, 5.2),
+    ("model1", 10.0): (6.4, 6.5, 5.4),
+    ("model2", 2.5): (6.9, 7.5, 4.9),
+    ("model2", 5.0): (6.9, 7.1, 5.0),
+    ("model2", 10.0): (6.9, 6.3, 5.3),
+}
+
+
+@dataclass(frozen=True)
+class _Row:
+    """One channel's apparent focusing, in dB."""
+
+    model: str
+    spacing: float
+    paper_tr: float
+    paper_form: float
+    paper_etr: float
+    form: float
+    tr: Estimate
+    etr_short: Estimate
+    etr_long: Estimate
+
+
+def run(settings: Settings) -> Outcome:
+    channels = list(product(MODEL_LABELS, TAP_SPACINGS))
+    rows = [_row(model, spacing, settings) for model, spacing in with_progress(channels, settings)]
+    return Outcome("Spatial focusing", [_plot(rows)], [_table(rows)], _claims(rows))
+
+
+def _form_db(model: str, spacing: float) -> float:
+    return decibels(closed_forms(profile(model, spacing), ANTENNAS).tr_apparent_focusing)
+
+
+def _row(model: str, spacing: float, settings: Settings) -> _Row:
+    powers = profile(model, spacing)
+    tr, short, long = (
+        measure(
+            powers, ANTENNAS, scheme, eq_length, None, settings.realizations, settings.seed
+        ).apparent_focusing.db
+        for scheme, eq_length in (("tr", None), ("etr", len(powers)), ("etr", 3 * len(powers) - 2))
+    )
+    return _Row(model, spacing, *_PAPER[model, spacing], _form_db(model, spacing), tr, short, long)
+
+
+def _table(rows: list[_Row]) -> Table:
+    def cell(estimate: Estimate) -> str:
+        return f"{estimate.value:.2f} ± {estimate.high - estimate.value:.2f}"
+
+    return Table(
+        "Apparent focusing in dB, with 95 % intervals",
+        (
+            *("channel", "TR, paper", "TR, ours", "closed form, paper", "closed form, ours"),
+            *("ETR, paper", "ETR, ours, E = 3L-2", "ETR, ours, E = L"),
+        ),
+        [
+            (
+                f"{MODEL_LABELS[row.model]}, {row.spacing:g} ns",
+                *(f"{row.paper_tr:.1f}", cell(row.tr), f"{row.paper_form:.1f}", f"{row.form:.2f}"),
+                *(f"{row.paper_etr:.1f}", cell(row.etr_long), cell(row.etr_short)),
+            )
+            for row in rows
+        ],
+    )
+
+
+def _largest_gap(pairs: list[tuple[float, Estimate]]) -> float:
+    return max(abs(paper - ours.value) for paper, ours in pairs)
+
+
+def _simulation_claim(scheme: str, pairs: list[tuple[float, Estimate]], note: str = "") -> Claim:
+    printed, values = [paper for paper, _ in pairs], [ours.value for _, ours in pairs]
+    return Claim(
+        f"{scheme}'s simulated apparent focusing is {min(printed)} to {max(printed)} dB.",
+        f"{min(values):.2f} to {max(values):.2f} dB; the largest gap to the paper's table is "
+        f"{_largest_gap(pairs):.2f} dB.",
+        all(
+            ours.low - _TOLERANCE_DB <= paper <= ours.high + _TOLERANCE_DB for paper, ours in pairs
+        ),
+        f"Agreement means that every printed value is within {_TOLERANCE_DB} dB of our 95 % "
+        f"interval. {note}".strip(),
+    )
+
+
+def _form_claim(model: str, rows: list[_Row]) -> Claim:
+    own = [row for row in rows if row.model == model]
+    agrees = all(abs(row.form - row.paper_form) <= _ROUNDING_DB for row in own)
+    limit = decibels(ANTENNAS + 1)
+    return Claim(
+        f"The closed form of TR's apparent focusing on {MODEL_LABELS[model]} is "
+        f"{', '.join(f'{row.paper_form:.1f}' for row in own)} dB.",
+        f"{', '.join(f'{row.form:.2f}' for row in own)} dB.",
+        agrees,
+        ""
+        if agrees
+        else "The denominator P_int + P_ISI is ρΓ for every profile, so the ratio is M + 1 - Σp² "
+        f"and cannot pass M + 1 = {limit:.2f} dB; {sum(row.paper_form > limit for row in own)} "
+        f"of the printed values do. Our simulation is within "
+        f"{_largest_gap([(row.form, row.tr) for row in own]):.2f} dB of our closed form.",
+    )
+
+
+def _claims(rows: list[_Row]) -> list[Claim]:
+    short_gap = _largest_gap([(row.paper_etr, row.etr_short) for row in rows])
+    equalized = [estimate for row in rows for estimate in (row.etr_short, row.etr_long)]
+    return [
+        _simulation_claim("TR", [(row.paper_tr, row.tr) for row in rows]),
+        _simulation_claim(
+            "ETR",
+            [(row.paper_etr, row.etr_long) for row in rows],
+            "Ours is at E = 3L-2, the length of the paper's equalizer in frequency. At E = L the "
+            f"largest gap is {short_gap:.2f} dB.",
+        ),
+        *(_form_claim(model, rows) for model in MODEL_LABELS),
+        Claim(
+            f"ETR's focusing is at most M = {decibels(ANTENNAS):.2f} dB.",
+            f"The largest, at either length, is {max(e.value for e in equalized):.2f} dB.",
+            all(estimate.low <= decibels(ANTENNAS) for estimate in equalized),
+        ),
+    ]
+
+
+def _plot(rows: list[_Row]) -> Plot:
+    figure, panels = new_figure(1, 2, sharey=True)
+    spacings = np.array(TAP_SPACINGS)
+    for axes, (model, label) in zip(panels, MODEL_LABELS.items(), strict=True):
+        own = [row for row in rows if row.model == model]
+        draw_theory(axes, spacings, [row.form for row in own], 0, "TR, closed form")
+        draw_estimates(axes, spacings, [row.tr for row in own], 0, "TR")
+        draw_estimates(axes, spacings, [row.etr_long for row in own], 1, "ETR, E = 3L-2")
+        draw_estimates(axes, spacings - 0.25, [row.etr_short for row in own], 2, "ETR, E = L")
+        axes.axhline(decibels(ANTENNAS), color="black", linestyle=":", label="ETR bound, M")
+        for series, name, printed in (
+            (0, "TR, paper", [row.paper_tr for row in own]),
+            (1, "ETR, paper", [row.paper_etr for row in own]),
+        ):
+            marker = style(series)["marker"]
+            axes.plot(spacings + 0.25, printed, marker, color="black", markersize=4, label=name)
+        crosses = [row.paper_form for row in own]
+        axes.plot(spacings + 0.25, crosses, "x", color="black", label="TR, paper's closed form")
+        axes.set(title=label, xlabel="Tap spacing (ns)", xticks=spacings)
+    panels[0].set_ylabel("Apparent focusing (dB)")
+    legend_above(figure, panels[0], 4)
+    caption = (
+        f"Total power at the intended receiver over that at an unintended one, for M = {ANTENNAS}, "
+        "with 95 % intervals. Markers at one spacing are set side by side to keep them apart."
+    )
+    data = [
+        {"channel": row.model, "tap_spacing_ns": row.spacing, "paper_tr_db": row.paper_tr}
+        | columns("tr_db", row.tr)
+        | {"paper_closed_form_db": row.paper_form, "closed_form_db": row.form}
+        | {"paper_etr_db": row.paper_etr}
+        | columns("etr_long_db", row.etr_long)
+        | columns("etr_short_db", row.etr_short)
+        for row in rows
+    ]
+    return Plot("focusing", figure, caption, data)
