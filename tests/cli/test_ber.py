@@ -22,7 +22,7 @@ def test_table_json_csv_and_plot_hold_the_same_run(tmp_path):
     assert [(p["scheme"], p["snr_db"]) for p in points] == [
         (scheme, snr) for scheme in ("tr", "etr") for snr in (-4, 0, 30)
     ]
-    table = done.stdout.splitlines()[2:]
+    table = [line for line in done.stdout.splitlines()[2:] if not line.startswith("#")]
     rows = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))
     for point, line, row in zip(points, table, rows, strict=True):
         assert point["bits"] == 40_000

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--normalize", metavar="HOW", help=f"a file's energy: {', '.join(NORMALIZATIONS)}")
     add("--realizations", type=number, metavar="N", help="channels (default: 1000, or the file's)")
     add("--symbols", type=number, metavar="N", help="per realization (default: 100000)")
+    add("--precision", type=float, metavar="P", help="stop a point at +-P of its rate, as 0.1")
     add("--seed", type=number, metavar="N", help="of every random stream (default: 0)")
     add("--engine", metavar="NAME", help=f"{', '.join(ENGINES)} (default: {DEFAULT_ENGINE})")
     add("--workers", type=number, metavar="N", help="processes (default: fill all cores)")

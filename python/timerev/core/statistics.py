@@ -10,6 +10,9 @@ _TAIL = 0.025
 # unseen channel lies. Both were chosen by simulating the interval's coverage.
 _TAIL_CHANNELS = 5
 _TAIL_REACH = 2
+# A calculated rate stands for so many bits that counting them adds no uncertainty.
+_ENDLESS_BITS = 2**400
+_FEWEST_RELIABLE_CHANNELS = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Tally:
         """One realization. Integer counts stay exact at any size."""
         return cls(1, bits, errors, bits * bits, errors * errors, errors * bits, errors / bits)
 
+    @classmethod
+    def of_rate(cls, rate: float) -> "Tally":
+        """One realization whose rate was calculated, not counted."""
+        return cls.of(rate * _ENDLESS_BITS, _ENDLESS_BITS)
+
     def __add__(self, other: "Tally") -> "Tally":
         rates = sorted([*self._worst_rates(), *other._worst_rates()], reverse=True)
         return Tally(
@@ -48,6 +56,15 @@ class Tally:
     def rate(self) -> float:
         return self.errors / self.bits if self.bits else 0.0
 
+    @property
+    def counted(self) -> bool:
+        return self.bits < _ENDLESS_BITS
+
+    @property
+    def reliable(self) -> bool:
+        """False where a few channels make most of the errors, so that worse ones may be unseen."""
+        return 0 < _FEWEST_RELIABLE_CHANNELS * self.errors_squared <= self.errors**2
+
     def interval(self) -> tuple[float, float]:
         """The 95 % interval of the rate: for the one channel if there is one, else for the mean.
 
@@ -64,7 +81,7 @@ class Tally:
         if not self.bits:
             return 0.0, 1.0
         if self.realizations == 1 or not self.errors:
-            return _clopper_pearson(self.errors, self.bits)
+            return _clopper_pearson(self.errors, self.bits) if self.counted else (self.rate,) * 2
         count, rate = self.realizations, self.rate
         scatter = self.errors_squared - 2 * rate * self.errors_by_bits + rate**2 * self.bits_squared
         variance = max(scatter * count / (count - 1) / self.bits**2, rate * (1 - rate) / self.bits)
@@ -99,4 +116,4 @@ def _clopper_pearson(errors: float, bits: int) -> tuple[float, float]:
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
     if variance <= 0:
         return mean
-    return float(special.gammaincinv(mean**2 / variance, probability)) * variance / mean
+    return float(special.gammaincinv(mean**2 / variance, probability)) * (variance / mean)

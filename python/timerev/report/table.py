@@ -5,14 +5,29 @@ from collections.abc import Sequence
 from ..sim.results import Point
 from .labels import curves
 
-_HEADER = ("SNR/dB", "BER", "95% low", "95% high", "errors", "bits", "realizations", "stopped on")
+_HEADER = (
+    "SNR/dB",
+    "BER",
+    "95% low",
+    "95% high",
+    "errors",
+    "bits",
+    "realizations",
+    "stopped on",
+    "",
+)
+_DOMINATED = (
+    "# * A few channels dominate this mean, so its interval cannot be trusted: "
+    "use more realizations."
+)
 
 
 def ber_table(points: Sequence[Point]) -> str:
     title, labelled = curves(points)
     rows: list[tuple[str, ...]] = [("precoder", *_HEADER)]
     rows += [(label, *_cells(point)) for label, curve in labelled for point in curve]
-    return f"# {title}\n{aligned(rows)}"
+    doubtful = any(point.ber and not point.reliable for point in points)
+    return "\n".join([f"# {title}", aligned(rows), *[_DOMINATED] * doubtful])
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -27,4 +42,5 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 def _cells(point: Point) -> list[str]:
     rates = [f"{rate:.3e}" if rate else "0" for rate in (point.ber, point.ber_low, point.ber_high)]
     counts = ["-" if n is None else str(n) for n in (point.errors, point.bits, point.realizations)]
-    return [f"{point.snr_db:g}", *rates, *counts, point.stopped]
+    mark = "*" if point.ber and not point.reliable else ""
+    return [f"{point.snr_db:g}", *rates, *counts, point.stopped, mark]

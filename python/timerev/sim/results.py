@@ -15,7 +15,10 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Point:
-    """One error rate with its 95 % interval. `stopped` names the rule that ended it."""
+    """One error rate with its 95 % interval. `stopped` names the rule that ended it.
+
+    `reliable` is False where a few channels dominate the mean, and the interval may be too low.
+    """
 
     channel: str
     tap_spacing: float | None
@@ -31,6 +34,7 @@ class Point:
     ber_low: float
     ber_high: float
     stopped: str
+    reliable: bool
 
     @classmethod
     def of(cls, curve: Curve, snr_db: float, tally: Tally, stopped: str) -> "Point":
@@ -44,11 +48,12 @@ class Point:
             link.modulation,
             snr_db,
             tally.realizations,
-            tally.bits,
-            int(tally.errors),
+            tally.bits if tally.counted else None,
+            int(tally.errors) if tally.counted else None,
             tally.rate,
             *tally.interval(),
             stopped,
+            tally.reliable,
         )
 
 

@@ -13,6 +13,8 @@ from .results import Point
 from .study import Study
 from .workers import cores, local_executor
 
+# Stopping rules are tried after each job, so these sizes are part of a seeded result.
+_REALIZATIONS_PER_JOB = 200
 _SYMBOLS_PER_JOB = 10_000_000
 
 
@@ -80,7 +82,9 @@ class Sweep:
         ]
 
     def _jobs(self) -> Iterator[_Job]:
-        size = max(1, min(200, _SYMBOLS_PER_JOB // self.study.symbols))
+        size = _REALIZATIONS_PER_JOB
+        if self.study.engine != "exact":
+            size = max(1, min(size, _SYMBOLS_PER_JOB // self.study.symbols))
         for running in self._curves:
             total = running.curve.source.realizations
             for first in range(running.done, total, size):
@@ -99,9 +103,11 @@ class Sweep:
                     running.stopped[snr_db] = reason
 
     def _stop_reason(self, curve: Curve, tally: Tally) -> str | None:
-        if tally.realizations == curve.source.realizations:
-            return "realizations"
-        return None
+        if self.study.precision and tally.reliable:
+            low, high = tally.interval()
+            if (high - low) / 2 <= self.study.precision * tally.rate:
+                return "precision"
+        return "realizations" if tally.realizations == curve.source.realizations else None
 
     def _fraction(self) -> float:
         finished = sum(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..core import checks
+from ..core import checks, exact
 from ..core.channels import NORMALIZATIONS
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import SCHEMES
@@ -34,11 +34,12 @@ class Study:
     normalize: str = "set"
     realizations: int | None = None
     symbols: int = DEFAULT_SYMBOLS
+    precision: float | None = None
     seed: int = 0
     engine: str = DEFAULT_ENGINE
 
     def __post_init__(self) -> None:
-        checked = {
+        checked: dict[str, Any] = {
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
             "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
@@ -50,9 +51,13 @@ class Study:
             "normalize": checks.choice("normalize", self.normalize, NORMALIZATIONS),
             "realizations": _optional(_up_to(checks.MAX_COUNT))("realizations", self.realizations),
             "symbols": checks.whole("symbols", self.symbols, 1),
+            "precision": _optional(_fraction)("precision", self.precision),
             "seed": checks.seed(self.seed),
             "engine": checks.choice("engine", self.engine, ENGINES),
         }
+        if self.engine == "exact":
+            for name in checked["modulation"]:
+                checks.choice("with the exact engine, modulation", name, exact.MODULATIONS)
         points = 1
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -108,6 +113,12 @@ def _up_to(limit: int) -> Check:
 
 def _one_of(options: Any) -> Check:
     return lambda name, value: checks.choice(name, value, options)
+
+
+def _fraction(name: str, value: Any) -> float:
+    if checks.positive(name, value) >= 1:
+        raise ValueError(f"{name} must be a fraction below 1, such as 0.1 for 10 %, not {value}")
+    return float(value)
 
 
 def _channel_name(name: str, value: Any) -> str:

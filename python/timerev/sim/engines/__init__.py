@@ -7,8 +7,8 @@ from ...core.statistics import Tally
 from ..link import Link
 
 # Each is a module here with a `run` function, imported on use: only one needs GNU Radio.
-ENGINES = ("flowgraph",)
-DEFAULT_ENGINE = "flowgraph"
+ENGINES = ("flowgraph", "fast", "exact")
+DEFAULT_ENGINE = "fast"
 
 
 def run(engine: str, link: Link, snrs: Sequence[float], realizations: range) -> list[Tally]:
