@@ -19,8 +19,8 @@ constexpr SignSum::Series log_cosh = {
     31.0 / 14175, -691.0 / 935550, 10922.0 / 42567525, -929569.0 / 10216206000};
 constexpr double series_radius = 0.4;
 
-// Aliasing and truncation each stay about this many nepers (1e-9) below the estimated tail.
-constexpr double accuracy = 21;
+// Aliasing and truncation each stay about this many nepers (4e-11) below the estimated tail.
+constexpr double accuracy = 24;
 // A result further below the estimate than this has lost too much of that accuracy.
 constexpr double least_share_of_estimate = 1e-4;
 // The Gaussian tail underflows this many deviations out.

@@ -14,7 +14,7 @@ tails T(a) = P(Z > a), where the margin a runs from a received level to a thresh
 c is put at the integrand's saddle point, where nothing large cancels, so the error is relative
 however far out the tail is. The trapezoidal rule evaluates the integral. Its step comes from
 Chernoff bounds on the aliases, and a stretch of w is left out only where a bound shows it to be
-negligible; each is held to about 1e-9 of the result. Taps with |s b| < 0.4 enter together through
+negligible; each is held to about 1e-10 of the result. Taps with |s b| < 0.4 enter together through
 their cumulants up to order 16. A negative margin uses T(a) = 1 - T(-a).
 
 **Limits.** A rate below about 1e-300 may come out as 0. With a closed eye the number of terms
