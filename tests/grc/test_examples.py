@@ -1,4 +1,4 @@
-"""Every example compiles with grcc and runs. An example NAME.grc needs a test_NAME... here."""
+"""Every example compiles with grcc and runs. An example NAME.grc needs a test_NAME... nearby."""
 
 import os
 import re
@@ -53,7 +53,8 @@ def printed_results(output):
 @pytest.mark.parametrize("name", NAMES)
 def test_compiles_and_has_a_test(examples, name):
     assert examples.program(name).exists()
-    assert any(test.startswith(f"test_{name}") for test in globals())
+    files = Path(__file__).parent.glob("test_*.py")
+    assert any(f"def test_{name}" in path.read_text() for path in files)
 
 
 def test_error_rate_matches_theory(examples, tmp_path):
