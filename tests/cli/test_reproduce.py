@@ -37,7 +37,7 @@ def test_one_experiment_takes_the_engine_and_seed_and_equals_ber(tmp_path):
     options = "--quick --experiment 5 --engine exact --seed 7 --workers 2"
     assert main(["reproduce", *options.split(), "--out", str(tmp_path)]) == 0
     assert {path.name[0] for path in tmp_path.iterdir()} == {"5", "i"}
-    first = rows(tmp_path / "5-tr-approximation.csv")[0]
+    first = rows(tmp_path / "5-tr_approximation.csv")[0]
     same = "--channel model1 --tap-spacing 10 --scheme tr --snr -10 --realizations 100 --seed 7"
     (point,) = ber_result(tmp_path, *same.split(), "--engine", "exact", "--workers", 1)["points"]
     assert float(first["ber"]) == pytest.approx(point["ber"], rel=1e-6)

@@ -88,7 +88,7 @@ def _plot(cases: Sequence[_Case], points: Sequence[Point]) -> Plot:
         f"Bit error rate of BPSK with M = {_ANTENNAS} (markers, with 95 % intervals). The bound "
         "(line) has no ISI, no fading and the greatest received power, M times that sent."
     )
-    return Plot("tr-against-etr", figure, caption, rows)
+    return Plot("tr_against_etr", figure, caption, rows)
 
 
 def _plot_low_snr(exact: Sequence[Point]) -> Plot:
@@ -106,7 +106,7 @@ def _plot_low_snr(exact: Sequence[Point]) -> Plot:
         "The crossing at low SNR, from exact error rates on the same channels. "
         "Above 1, TR is better. MMSE is not in the paper."
     )
-    return Plot("low-snr", figure, caption, curves.records(exact))
+    return Plot("low_snr", figure, caption, curves.records(exact))
 
 
 def _table(cases: Sequence[_Case]) -> Table:

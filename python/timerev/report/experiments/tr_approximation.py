@@ -65,7 +65,7 @@ def _plot(points: Sequence[Point]) -> Plot:
         f"Bit error rate of TR with M = {_ANTENNAS} (markers, with 95 % intervals), and the "
         "approximation that takes the mean ISI power for Gaussian noise (lines)."
     )
-    return Plot("tr-approximation", figure, caption, rows)
+    return Plot("tr_approximation", figure, caption, rows)
 
 
 def _table(points: Sequence[Point]) -> Table:
