@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, timerev
+from gnuradio.timerev.blocks.base import SAMPLE, Block
 from links import cir_source, finish, link, random_cirs, run, run_script, source, wait_until
 
 SHAPE = {"antennas": 2, "cir_length": 3}
@@ -51,6 +52,17 @@ def test_a_reference_that_is_not_the_constellation(top, capfd, points):
     top.connect(symbols, sink)
     top.connect(symbols, (sink, 1))
     assert_stops(top, capfd, sink, "unit power")
+
+
+@pytest.mark.parametrize("method", ["_rewind", "_needs", "_work"])
+@pytest.mark.parametrize("outputs", [[], [SAMPLE]], ids=["sink", "filter"])
+def test_a_fault_in_any_method_of_a_block(top, capfd, method, outputs):
+    def fail(*_):
+        raise ValueError(f"{method} broke")
+
+    block = type("Faulty", (Block,), {method: fail})("faulty", [SAMPLE], outputs)
+    top.connect(timerev.symbol_source(), block, *(blocks.null_sink(8) for _ in outputs))
+    assert_stops(top, capfd, block, f"{method} broke")
 
 
 class Wrapper(gr.hier_block2):

@@ -44,7 +44,7 @@ def channel_state(antennas: int, cir_length: int) -> np.dtype:
 class Block(Owned, gr.basic_block):
     """Subclasses write `_work`, and `_rewind` and `_needs` where they have state.
 
-    An exception in `_work` is printed, kept in `error`, and stops the flowgraph.
+    An exception in any of them is printed, kept in `error`, and stops the flowgraph.
     """
 
     def __init__(self, name: str, inputs: Sequence[np.dtype], outputs: Sequence[np.dtype]) -> None:
@@ -107,7 +107,10 @@ class Block(Owned, gr.basic_block):
             with self._lock:
                 self._run_detail = detail
                 self.error = None
-                self._rewind()
+                try:
+                    self._rewind()
+                except Exception as error:
+                    self._fail(error)
         return True
 
     def stop(self) -> bool:
@@ -125,11 +128,19 @@ class Block(Owned, gr.basic_block):
             # with a Python call each time. The first request shows how much room there is.
             self._paced = True
             self.gateway.set_output_multiple(1 << max(0, noutput_items.bit_length() - 2))
-        return self._needs()
+        if self.error is None:
+            try:
+                return self._needs()
+            except Exception as error:
+                self._fail(error)
+        # Only a work call can end the block, and needing nothing brings one at once.
+        return [0] * ninputs
 
     def handle_general_work(
         self, room: int, counts: list[int], input_items: list[Any], output_items: list[Any]
     ) -> int:
+        if self.error is not None:
+            return WORK_DONE
         # The stock method builds a class per port and call, which costs more than the filtering.
         try:
             inputs = list(map(_view, input_items, self._input_types, counts))
