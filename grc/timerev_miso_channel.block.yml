@@ -24,6 +24,7 @@ parameters:
     label: SNR (dB)
     dtype: real
     default: float("inf")
+    hide: ${ 'part' if snr_db == float('inf') else 'none' }
 -   id: channel_energy
     label: Channel Energy
     dtype: raw
