@@ -15,13 +15,15 @@ def test_quick_run_writes_every_figure_and_a_page_that_stands_alone(tmp_path):
     out = tmp_path / "new" / "folder"
     done = timerev("reproduce", "--quick", "--out", out)
     assert done.returncode == 0, done.stderr
-    assert "Warning" not in done.stderr
+    assert all(line.startswith(("experiment", "wrote")) for line in done.stderr.splitlines())
     page = (out / "index.html").read_text(encoding="utf-8")
     figures = sorted(out.glob("*.png"))
     assert {path.name[0] for path in figures} == set("12345678")
     for path in figures:
         assert base64.b64encode(path.read_bytes()).decode() in page
-        assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        pdf = path.with_suffix(".pdf").read_bytes()
+        assert pdf.startswith(b"%PDF")
+        assert b"/Type3" not in pdf
         assert rows(path.with_suffix(".csv"))
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r'id="(.*?)"', page))

@@ -1,10 +1,13 @@
 """Runs the paper's experiments, and sets their outcomes down as files, a page and a summary."""
 
+import logging
 import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+
+from matplotlib import rc_context
 
 from .. import __version__
 from ..files.tables import write_csv
@@ -19,6 +22,17 @@ _PAPER = (
     '"Equalized Time Reversal Beamforming for Indoor Wireless Communications"'
 )
 _ROUGH = "This is a quick run: sampling error can turn a verdict."
+_NOTATION = (
+    "TR is time reversal, ETR equalized time reversal and ISI inter-symbol interference. M is the "
+    "number of antennas, L of channel taps and E of equalizer taps. p is the mean power of each "
+    "channel tap and Γ their sum, Ts the tap spacing and sigma the decay time of p. ρΓ is the "
+    "transmit power times Γ, and SNR is ρΓ over the noise power. An experiment's number leads to "
+    "its figures, and to the reason for each difference."
+)
+# Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+_TRUETYPE = {"pdf.fonttype": 42}
+# Embedding one of matplotlib's own fonts draws a warning about that font's date.
+logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
 def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
@@ -28,8 +42,9 @@ def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
     plots = [replace(plot, name=f"{number}-{plot.name}") for plot in outcome.plots]
     for plot in plots:
         write_csv(folder / f"{plot.name}.csv", plot.rows)
-        for suffix in ("png", "pdf"):
-            save(plot.figure, folder / f"{plot.name}.{suffix}")
+        with rc_context(_TRUETYPE):
+            for suffix in ("png", "pdf"):
+                save(plot.figure, folder / f"{plot.name}.{suffix}")
     return replace(outcome, plots=plots)
 
 
@@ -38,6 +53,7 @@ def write_page(outcomes: Mapping[int, Outcome], settings: Settings, folder: Path
     page = Page("Equalized time reversal: the paper, reproduced")
     page.paragraph(_ROUGH if settings.quick else "", lead=_score(outcomes))
     page.paragraph(f"The paper is {_PAPER}; its claims are paraphrased. {_method(settings)}")
+    page.paragraph(_NOTATION)
     for agrees, heading in ((False, "What differs"), (True, "What agrees")):
         rows = [
             (Cell(str(number), anchor=f"experiment-{number}"), *_cells(claim))
@@ -89,6 +105,5 @@ def _method(settings: Settings) -> str:
     symbols = "" if settings.engine == "exact" else f" of {settings.symbols:,} symbols"
     return (
         f"Computed by timerev {__version__} from {settings.realizations:,} realizations{symbols}, "
-        f"with seed {settings.seed} and the {settings.engine} engine. M is the number of antennas, "
-        "L of channel taps and E of equalizer taps; SNR is taken at the transmitter."
+        f"with seed {settings.seed} and the {settings.engine} engine."
     )

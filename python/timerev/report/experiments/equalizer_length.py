@@ -74,12 +74,11 @@ def _length_claim(
     )
     return Claim(
         f"At E = L the signal is about {_PAPER_WORST_DB:g} dB above the ISI in the worst case.",
-        f"E = L gives {by_model}.",
+        f"E = L gives {by_model}; E = 3L-2 gives at least {worst_long:.1f} dB.",
         abs(min(at_short.values()) - _PAPER_WORST_DB) <= _ABOUT_DB,
         f'"About" is taken as within {_ABOUT_DB:g} dB. The paper also gives its equalizer in '
-        "frequency, on 2L+E-2 bins, and that form has 3L-2 taps when E = L. An equalizer of "
-        f"3L-2 taps gives {worst_long:.1f} dB in the worst case, so the paper's figure may "
-        "belong to that length.",
+        "frequency, on 2L+E-2 bins, and that form has 3L-2 taps when E = L, so the paper's "
+        "figure may belong to that length.",
     )
 
 

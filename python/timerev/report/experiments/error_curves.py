@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 from ...core.theory import etr_error_bound
 from ...sim.results import Point
@@ -21,6 +22,13 @@ MODEL_NAMES = {"model1": "Model 1", "model2": "Model 2"}
 _LOWEST_RATE_SHOWN = 1e-12
 _LEGEND_COLUMNS = 4
 _DOUBT: dict[str, Any] = {"color": "0.85", "markersize": 10, "zorder": 1}
+_ARROW = np.array([(0, -0.2), (0, -1), (-0.2, -0.65), (0, -1), (0.2, -0.65)])
+_DOWNWARD: dict[str, Any] = {
+    "marker": Path(_ARROW),
+    "markersize": 24,
+    "fillstyle": "none",
+    "ls": "none",
+}
 
 
 def sweep(settings: Settings, share: tuple[float, float] = (0, 1), **link: Any) -> list[Point]:
@@ -61,7 +69,8 @@ def crossover(first: Sequence[Point], second: Sequence[Point]) -> float | None:
 def span(values: Iterable[float], form: str) -> str:
     """The least and the greatest value, as text."""
     ordered = sorted(values)
-    return " to ".join(dict.fromkeys(format(value, form) for value in (ordered[0], ordered[-1])))
+    ends = (format(value, form) if value else "0" for value in (ordered[0], ordered[-1]))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def decibels(snr_db: float | None) -> str:
@@ -82,9 +91,12 @@ def bound_holds(paper: str, points: Sequence[Point]) -> Claim:
 
 def draw_points(axes: Any, curve: Sequence[Point], label: str, index: int) -> None:
     """Markers and bars. Points without errors share one upper bound, which is drawn once."""
-    clean = [point for point in curve if not point.ber]
-    shown = [point for point in curve if point.ber] + clean[:1]
-    draw_curve(axes, shown, label, {**style(index), "linestyle": "none"})
+    look = {**style(index), "linestyle": "none"}
+    draw_curve(axes, [point for point in curve if point.ber], label, look)
+    if clean := next((point for point in curve if not point.ber), None):
+        # Under the series' own marker, so that colour is not all that names the series.
+        axes.plot(clean.snr_db, clean.ber_high, **look)
+        axes.plot(clean.snr_db, clean.ber_high, color=look["color"], **_DOWNWARD)
     if doubtful := [point for point in curve if point.ber and not point.reliable]:
         where = [p.snr_db for p in doubtful], [p.ber for p in doubtful]
         axes.plot(*where, "o", **_DOUBT)
@@ -102,13 +114,14 @@ def finish(figure: Figure, points: Sequence[Point], lowest: float = 1.0) -> None
     """Scale the panels to the points and to `lowest`, and give them one legend."""
     lowest = min(lowest, *(point.ber or point.ber_high for point in points))
     if any(not point.ber for point in points):
-        figure.axes[-1].plot([], [], "v", color="0.4", label="no errors: upper bound")
+        centred = {**_DOWNWARD, "marker": Path(np.add(_ARROW, (0, 0.6))), "markersize": 10}
+        figure.axes[-1].plot([], [], color="0.4", label="no errors: upper bound", **centred)
     if any(point.ber and not point.reliable for point in points):
         figure.axes[-1].plot([], [], "o", label="a few channels dominate", **_DOUBT)
     entries = {}
     for axes in figure.axes:
         label_axes(axes)
-        axes.set_ylim(max(lowest / 3, _LOWEST_RATE_SHOWN), 1)
+        axes.set_ylim(max(lowest / 5, _LOWEST_RATE_SHOWN), 1)
         axes.label_outer()
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
@@ -116,9 +129,8 @@ def finish(figure: Figure, points: Sequence[Point], lowest: float = 1.0) -> None
     # Before matplotlib 3.7 the layout leaves no room for a figure's legend by itself.
     room = (0.15 + 0.22 * rows) / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
-    figure.legend(
-        entries.values(), entries, loc="lower center", ncol=_LEGEND_COLUMNS, frameon=False
-    )
+    columns = math.ceil(len(entries) / rows)
+    figure.legend(entries.values(), entries, loc="lower center", ncol=columns, frameon=False)
 
 
 def _first_zero(samples: Sequence[tuple[float, float]]) -> float | None:

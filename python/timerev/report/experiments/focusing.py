@@ -96,12 +96,14 @@ def _largest_gap(pairs: list[tuple[float, Estimate]]) -> float:
     return max(abs(paper - ours.value) for paper, ours in pairs)
 
 
-def _simulation_claim(scheme: str, pairs: list[tuple[float, Estimate]], note: str = "") -> Claim:
+def _simulation_claim(
+    scheme: str, pairs: list[tuple[float, Estimate]], where: str = "", note: str = ""
+) -> Claim:
     printed, values = [paper for paper, _ in pairs], [ours.value for _, ours in pairs]
     return Claim(
         f"{scheme}'s simulated apparent focusing is {min(printed)} to {max(printed)} dB.",
-        f"{min(values):.2f} to {max(values):.2f} dB; the largest gap to the paper's table is "
-        f"{_largest_gap(pairs):.2f} dB.",
+        f"{min(values):.2f} to {max(values):.2f} dB{where}; the largest gap to the paper's table "
+        f"is {_largest_gap(pairs):.2f} dB.",
         all(
             ours.low - _TOLERANCE_DB <= paper <= ours.high + _TOLERANCE_DB for paper, ours in pairs
         ),
@@ -136,7 +138,8 @@ def _claims(rows: list[_Row]) -> list[Claim]:
         _simulation_claim(
             "ETR",
             [(row.paper_etr, row.etr_long) for row in rows],
-            "Ours is at E = 3L-2, the length of the paper's equalizer in frequency. At E = L the "
+            " at E = 3L-2",
+            "3L-2 is the length of the paper's equalizer in frequency. At E = L the "
             f"largest gap is {short_gap:.2f} dB.",
         ),
         *(_form_claim(model, rows) for model in MODEL_LABELS),

@@ -106,7 +106,9 @@ def _plot_low_snr(exact: Sequence[Point]) -> Plot:
         "The crossing at low SNR, from exact error rates on the same channels. "
         "Above 1, TR is better. MMSE is not in the paper."
     )
-    return Plot("low_snr", figure, caption, curves.records(exact))
+    tr_rates = {point.snr_db: point.ber for point in curves.select(exact, scheme="tr")}
+    rows = curves.records(exact, ber_over_tr=lambda point: point.ber / tr_rates[point.snr_db])
+    return Plot("low_snr", figure, caption, rows)
 
 
 def _table(cases: Sequence[_Case]) -> Table:
