@@ -118,7 +118,7 @@ def finish(figure: Figure, points: Sequence[Point], lowest: float = 1.0) -> None
         figure.axes[-1].plot([], [], color="0.4", label="no errors: upper bound", **centred)
     if any(point.ber and not point.reliable for point in points):
         figure.axes[-1].plot([], [], "o", label="a few channels dominate", **_DOUBT)
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         label_axes(axes)
         axes.set_ylim(max(lowest / 5, _LOWEST_RATE_SHOWN), 1)
