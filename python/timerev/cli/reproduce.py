@@ -17,6 +17,7 @@ from .options import number
 _QUICK = Settings(realizations=100, symbols=2000, quick=True)
 # Each worker is a Python of its own: more would take the run past 500 MB.
 _MOST_DEFAULT_WORKERS = 4
+_MOST_FLOWGRAPH_WORKERS = 2
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=number,
         metavar="N",
-        help=f"processes (default: one a core, up to {_MOST_DEFAULT_WORKERS})",
+        help=f"processes (default: one a core, up to {_MOST_DEFAULT_WORKERS}, "
+        f"or {_MOST_FLOWGRAPH_WORKERS} for flowgraphs)",
     )
     add("--seed", type=number, default=0, metavar="N", help="of every random stream (default: 0)")
 
@@ -71,8 +73,9 @@ def run(arguments: argparse.Namespace) -> None:
 def _settings(arguments: argparse.Namespace) -> Settings:
     workers = arguments.workers
     if workers is None:
+        most = _MOST_FLOWGRAPH_WORKERS if arguments.engine == "flowgraph" else _MOST_DEFAULT_WORKERS
         # Starting workers takes longer than a quick experiment.
-        workers = 1 if arguments.quick else min(cores(), _MOST_DEFAULT_WORKERS)
+        workers = 1 if arguments.quick else min(cores(), most)
     return replace(
         _QUICK if arguments.quick else Settings(),
         seed=checks.seed(arguments.seed),
