@@ -6,6 +6,8 @@ shell with a stock copy block in front of the Python one. The copy also gathers 
 buffers of stock sources into a large one.
 """
 
+import weakref
+from contextlib import suppress
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -73,11 +75,24 @@ class Shell(Composite):
 
     def _pass_messages_in(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_in(port)
-        self.msg_connect(self, port, worker, port)
+        self._connect_messages(self, worker, port)
 
     def _pass_messages_out(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_out(port)
-        self.msg_connect(worker, port, self, port)
+        self._connect_messages(worker, self, port)
+
+    def _connect_messages(self, source: Any, sink: Any, port: str) -> None:
+        self.msg_connect(source, port, sink, port)
+        # The edge makes the C++ shell own itself, and so keep its buffers for ever.
+        ends = (source._native().to_basic_block(), port, sink._native().to_basic_block(), port)
+        weakref.finalize(self, _release, self._impl, ends).atexit = False
+
+
+def _release(shell: Any, ends: tuple[Any, ...]) -> None:
+    # GNU Radio removes the edge, then fails to unsubscribe a hierarchical port.
+    with suppress(RuntimeError, ValueError):
+        shell.primitive_msg_disconnect(*ends)
+    shell.disconnect_all()
 
 
 def _signature(sizes: list[int]) -> Any:

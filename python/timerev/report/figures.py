@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..files.atomic import check_writable, replacing
@@ -48,5 +49,6 @@ def check_plot(path: Path) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
+    # Publishers refuse the default Type 3 fonts.
+    with replacing(path) as temporary, rc_context({"pdf.fonttype": 42}):
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -7,8 +7,6 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from matplotlib import rc_context
-
 from .. import __version__
 from ..files.tables import write_csv
 from .experiments import EXPERIMENTS
@@ -29,8 +27,6 @@ _NOTATION = (
     "transmit power times Γ, and SNR is ρΓ over the noise power. An experiment's number leads to "
     "its figures, and to the reason for each difference."
 )
-# Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-_TRUETYPE = {"pdf.fonttype": 42}
 # Embedding one of matplotlib's own fonts draws a warning about that font's date.
 logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
@@ -42,9 +38,8 @@ def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
     plots = [replace(plot, name=f"{number}-{plot.name}") for plot in outcome.plots]
     for plot in plots:
         write_csv(folder / f"{plot.name}.csv", plot.rows)
-        with rc_context(_TRUETYPE):
-            for suffix in ("png", "pdf"):
-                save(plot.figure, folder / f"{plot.name}.{suffix}")
+        for suffix in ("png", "pdf"):
+            save(plot.figure, folder / f"{plot.name}.{suffix}")
     return replace(outcome, plots=plots)
 
 
