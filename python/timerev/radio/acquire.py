@@ -1,0 +1,154 @@
+"""Finding periodic preambles in a stream, whatever the pulse, level and carrier offset."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..core import checks
+
+# White noise passes the threshold in exp(-NOISE_EXPONENT) of all windows.
+NOISE_EXPONENT = 12.0
+CHUNK = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A stretch that repeats like a preamble. Noise gives a few, so confirm it on known symbols.
+
+    `start` is the stream index at which the repetition begins, right to within two periods.
+    `samples` begins at the index `first`. It is `complete` if it reaches as far as was asked; a
+    gap or the stream's end cuts it short. Zeros stand in for what precedes the stream or a gap.
+    It may hold NaN or infinity. `carrier` is in cycles per sample, within +-1/(2 period).
+    `strength` is the correlation coefficient, about SNR/(SNR+1).
+    """
+
+    samples: np.ndarray
+    first: int
+    start: int
+    carrier: float
+    strength: float
+    complete: bool
+
+
+class Acquisition:
+    """Delay and correlate, for a preamble of `length` samples that repeats every `period`.
+
+    Each candidate carries the samples from `before` its start to `after` it. How the stream is
+    cut into calls changes nothing. `position` is the stream index of the next sample.
+    """
+
+    def __init__(self, period: int, length: int, before: int, after: int) -> None:
+        self._period = checks.whole("period", period, 2)
+        if period % 2:
+            raise ValueError(f"period must be even, not {period}")
+        self._hop = period // 2
+        self._blocks = checks.whole("length", length, 2 * period) // self._hop - 2
+        self._before = checks.whole("before", before, 0)
+        self._after = checks.whole("after", after, 0)
+        self._threshold = min(math.sqrt(NOISE_EXPONENT / (self._blocks * self._hop)), 0.7)
+        self._reach = self._blocks + 2
+        self.position = 0
+        self._restart()
+
+    def push(self, samples: Any) -> list[Candidate]:
+        """The candidates that these samples complete, in order."""
+        stream = checks.numbers_array("samples", samples)
+        if stream.ndim != 1:
+            raise ValueError(f"samples must have one dimension, not the shape {stream.shape}")
+        found = []
+        for at in range(0, len(stream), CHUNK):
+            self._append(stream[at : at + CHUNK])
+            self._scan()
+            while self._waiting and self._waiting[0][0] + self._after <= self.position:
+                found.append(self._candidate(*self._waiting.pop(0), self.position))
+        return found
+
+    def gap(self, missing_samples: int) -> list[Candidate]:
+        """Skip samples that never arrived. Returns the candidates that were still open."""
+        missing = checks.whole("missing_samples", missing_samples, 0)
+        end = self.position
+        self._append(np.zeros(2 * self._reach * self._hop, np.complex64))
+        self._scan()
+        found = [self._candidate(*peak, end) for peak in self._waiting]
+        self.position = end + missing
+        self._restart()
+        return found
+
+    def flush(self) -> list[Candidate]:
+        """End the stream. Returns the candidates that were still open."""
+        return self.gap(0)
+
+    def _restart(self) -> None:
+        lead = 3 * self._reach * self._hop + self._before
+        self._buffer = np.zeros(lead, np.complex64)
+        self._origin = self.position - lead
+        # The first window that is not yet known to be a peak or none.
+        self._next = self.position - self._reach * self._hop
+        self._waiting: list[tuple[int, float, float]] = []
+
+    def _append(self, samples: np.ndarray) -> None:
+        used = self.position - self._origin
+        if used + len(samples) > len(self._buffer):
+            oldest = self._waiting[0][0] if self._waiting else self._next
+            keep = min(oldest - self._before, self._next - 2 * self._reach * self._hop)
+            kept = self._buffer[keep - self._origin : used]
+            # A new array, since candidates are views of the old one.
+            self._buffer = np.empty(2 * len(kept) + 2 * CHUNK + len(samples), np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._origin, used = keep, len(kept)
+        self._buffer[used : used + len(samples)] = samples
+        self.position += len(samples)
+
+    def _scan(self) -> None:
+        hop, reach = self._hop, self._reach
+        windows = (self.position - self._next) // hop - 2 * reach + 1
+        if windows <= 0:
+            return
+        first = self._next - 2 * reach * hop - self._origin
+        stretch = self._buffer[first : first + (windows + 4 * reach - 1) * hop]
+        for window, carrier, strength in _peaks(stretch, hop, self._blocks, self._threshold):
+            self._waiting.append((self._origin + first + window * hop, carrier, strength))
+        self._next += windows * hop
+
+    def _candidate(self, start: int, carrier: float, strength: float, end: int) -> Candidate:
+        first, last = start - self._before, min(start + self._after, end)
+        samples = self._buffer[first - self._origin : max(first, last) - self._origin]
+        samples.flags.writeable = False
+        return Candidate(samples, first, start, carrier, strength, last == start + self._after)
+
+
+def _peaks(
+    stretch: np.ndarray, hop: int, blocks: int, threshold: float
+) -> list[tuple[int, float, float]]:
+    reach = blocks + 2
+    x = stretch.astype(np.complex128).reshape(-1, hop)
+
+    def over_windows(values: np.ndarray) -> np.ndarray:
+        return np.convolve(values, np.ones(blocks), "valid")
+
+    with np.errstate(all="ignore"):
+        conjugate, count = x.conj(), blocks * hop
+        mean = over_windows(x.sum(1)) / count
+        raw = over_windows(np.einsum("ij,ij->i", x, conjugate).real)
+        energy = raw - count * np.abs(mean) ** 2
+        energy = (energy[:-2] + energy[2:]) / 2
+        half = over_windows(np.einsum("ij,ij->i", x[1:-1], conjugate[:-2]))
+        half -= count * mean[1:-1] * mean[:-2].conj()
+        full = over_windows(np.einsum("ij,ij->i", x[2:], conjugate[:-2]))
+        full -= count * mean[2:] * mean[:-2].conj()
+        # A tone also repeats after half a period, and was there before the preamble.
+        tone = np.where(np.abs(half[:-reach]) < np.abs(half[reach:]), half[:-reach], half[reach:])
+        energy, full, raw = energy[reach:], full[reach:], raw[reach + 2 :]
+        present = np.abs(tone) > threshold * energy
+        full = full - np.where(present, tone * tone / np.abs(tone), 0)
+        energy = energy - np.where(present, np.abs(tone), 0)
+        strength = np.nan_to_num(np.abs(full) / np.maximum(energy, 1e-4 * raw), posinf=0)
+    around = sliding_window_view(strength, 2 * reach + 1)
+    above = np.flatnonzero(strength[reach:-reach] > threshold)
+    return [
+        (at + 2 * reach, np.angle(full[at + reach]) / (4 * np.pi * hop), strength[at + reach])
+        for at in above[around[above].argmax(1) == reach].tolist()
+    ]
