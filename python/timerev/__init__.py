@@ -11,10 +11,12 @@ from ._kernels import FilterBank, FilterSum, kernel_variants
 from .core.modulation import constellation
 from .core.precoding import Precoder, design
 from .core.profiles import model1, model2, profile
+from .radio.burst import BurstFormat
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "BurstFormat",
     "FilterBank",
     "FilterSum",
     "Precoder",

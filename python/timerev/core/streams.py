@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     SYMBOLS = 1
     NOISE = 2
     UNINTENDED_CHANNEL = 3
+    KNOWN_SYMBOLS = 4
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:

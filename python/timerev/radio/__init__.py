@@ -1,0 +1,1 @@
+"""The radio link on arrays: bursts, sounding, synchronisation and a virtual front end."""

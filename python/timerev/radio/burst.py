@@ -1,0 +1,177 @@
+"""The burst format, which both ends of a link must hold.
+
+A data burst is: preamble, sync word, header, body. The body is the payload with a pilot before
+every PILOT_SPACING symbols and one after the last.
+"""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _kernels
+from ..core import checks, streams
+from ..core.modulation import MODULATIONS, constellation
+from ..core.precoding import SCHEMES
+from . import header
+
+VERSION = 1
+PREAMBLE_PERIOD = 8
+PREAMBLE_REPEATS = 24
+SYNC_LENGTH = 64
+PILOT_SPACING = 32
+NUMBERS = 2**header.NUMBER_BITS  # burst numbers wrap here
+
+MAX_RADIO_ANTENNAS = 16
+MAX_RADIO_CIR_LENGTH = 256
+MAX_SYMBOLS = 1_000_000
+
+
+def zadoff_chu(length: int) -> np.ndarray:
+    """Unit-modulus symbols that are orthogonal to each of their cyclic shifts."""
+    places = np.arange(length)
+    return np.exp(-1j * np.pi * places * (places + length % 2) / length).astype(np.complex64)
+
+
+def known_symbols(word: int, count: int) -> np.ndarray:
+    """Pseudo-random QPSK symbols that depend on `word` alone."""
+    symbols = np.empty(count, np.complex64)
+    key = streams.key(0, word, streams.Purpose.KNOWN_SYMBOLS)
+    _kernels.random_symbols(key, 0, constellation("qpsk"), symbols)
+    return symbols
+
+
+def scheme_id(scheme: str) -> int:
+    """Derived from the name, so that adding a scheme renumbers none."""
+    return zlib.crc32(checks.choice("scheme", scheme, SCHEMES).encode()) % 2**header.KIND_BITS
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True)
+class BurstFormat:
+    """What a transmitter and its receiver agree on.
+
+    A burst carries `symbols` payload symbols, which follow from `seed` and the burst's number.
+    Sounding measures `cir_length` symbol-spaced taps for each of `antennas`. `sample_rate` is in
+    Hz. The mean power, summed over the antennas, is `backoff_db` below full scale.
+    """
+
+    antennas: int = 2
+    modulation: str = "qpsk"
+    symbols: int = 4000
+    cir_length: int = 24
+    sample_rate: float = 10e6
+    samples_per_symbol: int = 2
+    rolloff: float = 0.25
+    backoff_db: float = 15.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checked = {
+            "antennas": checks.whole("antennas", self.antennas, 1, MAX_RADIO_ANTENNAS),
+            "modulation": checks.choice("modulation", self.modulation, MODULATIONS),
+            "symbols": checks.whole("symbols", self.symbols, 1, MAX_SYMBOLS),
+            "cir_length": checks.whole("cir_length", self.cir_length, 1, MAX_RADIO_CIR_LENGTH),
+            "sample_rate": checks.positive("sample_rate", self.sample_rate),
+            "samples_per_symbol": checks.whole(
+                "samples_per_symbol", self.samples_per_symbol, 2, 16
+            ),
+            "rolloff": checks.real("rolloff", self.rolloff, 0.05, 1),
+            "backoff_db": checks.real("backoff_db", self.backoff_db, 0, 100),
+            "seed": checks.seed(self.seed),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.sample_rate / self.samples_per_symbol
+
+    @property
+    def amplitude(self) -> float:
+        """The factor on unit-power symbols, before unit-energy filters, that gives the back-off."""
+        return math.sqrt(self.samples_per_symbol * 10 ** (-self.backoff_db / 10))
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return _read_only(constellation(self.modulation))
+
+    @property
+    def preamble_period(self) -> int:
+        return PREAMBLE_PERIOD
+
+    @cached_property
+    def preamble(self) -> np.ndarray:
+        """Periodic, so that it stays periodic behind any channel and carrier offset."""
+        return _read_only(np.tile(zadoff_chu(PREAMBLE_PERIOD), PREAMBLE_REPEATS))
+
+    @cached_property
+    def sync_word(self) -> np.ndarray:
+        """Follows the preamble, and fixes the position that a periodic signal leaves open."""
+        return _read_only(known_symbols(0, SYNC_LENGTH))
+
+    @property
+    def header_positions(self) -> slice:
+        start = len(self.preamble) + len(self.sync_word)
+        return slice(start, start + header.LENGTH)
+
+    @cached_property
+    def pilot_positions(self) -> np.ndarray:
+        """Indices into the frame, as are all positions here."""
+        before = np.append(np.arange(0, self.symbols, PILOT_SPACING), self.symbols)
+        return _read_only(self.header_positions.stop + before + np.arange(len(before)))
+
+    @cached_property
+    def pilots(self) -> np.ndarray:
+        return _read_only(known_symbols(1, len(self.pilot_positions)))
+
+    @cached_property
+    def payload_positions(self) -> np.ndarray:
+        places = np.arange(self.symbols)
+        return _read_only(self.header_positions.stop + places + places // PILOT_SPACING + 1)
+
+    @property
+    def frame_length(self) -> int:
+        return int(self.pilot_positions[-1]) + 1
+
+    @cached_property
+    def signature(self) -> bytes:
+        """What a header's CRC covers: every field that a receiver would misread a burst without."""
+        fields = (VERSION, self.antennas, self.modulation, self.symbols, self.cir_length)
+        return repr((*fields, self.samples_per_symbol, self.rolloff, self.seed)).encode()
+
+    def header(self, number: int, scheme: str) -> np.ndarray:
+        return header.encode(number % NUMBERS, scheme_id(scheme), self.signature)
+
+    def decode_header(self, symbols: np.ndarray) -> tuple[int, str] | None:
+        """The number and the scheme; None for a damaged header or one of another format."""
+        fields = header.decode(symbols, self.signature)
+        if fields is None:
+            return None
+        return next(((fields[0], name) for name in SCHEMES if scheme_id(name) == fields[1]), None)
+
+    def payload(self, number: int) -> np.ndarray:
+        symbols = np.empty(self.symbols, np.complex64)
+        key = streams.key(self.seed, number % NUMBERS, streams.Purpose.SYMBOLS)
+        _kernels.random_symbols(key, 0, self.points, symbols)
+        return symbols
+
+    def frame(self, number: int, scheme: str) -> np.ndarray:
+        """All symbols of a data burst."""
+        frame = self._known_frame.copy()
+        frame[self.header_positions] = self.header(number, scheme)
+        frame[self.payload_positions] = self.payload(number)
+        return frame
+
+    @cached_property
+    def _known_frame(self) -> np.ndarray:
+        frame = np.zeros(self.frame_length, np.complex64)
+        frame[: self.header_positions.start] = np.concatenate([self.preamble, self.sync_word])
+        frame[self.pilot_positions] = self.pilots
+        return frame
