@@ -1,0 +1,71 @@
+id: timerev_receiver
+label: Receiver
+category: '[Time Reversal]'
+flags: [python]
+
+parameters:
+-   id: format
+    label: Format
+    dtype: raw
+    default: timerev.BurstFormat()
+    hide: part
+-   id: schemes
+    label: Schemes
+    dtype: raw
+    default: ("tr", "etr")
+-   id: restart_on
+    label: Reset on Change of
+    dtype: raw
+    default: None
+    hide: ${ 'part' if restart_on is None else 'none' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   id: estimate
+    domain: message
+    optional: true
+-   id: status
+    domain: message
+    optional: true
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ 2 * len(schemes) }
+    optional: true
+
+asserts:
+- ${ isinstance(format, timerev.BurstFormat) }
+- ${ isinstance(schemes, (tuple, list)) }
+- ${ len(schemes) == len(set(schemes)) > 0 }
+- ${ set(schemes) <= set(timerev.core.precoding.SCHEMES) }
+
+templates:
+    imports: from gnuradio import timerev
+    make: |-
+        timerev.receiver(format=${format}, schemes=${schemes})
+        % if restart_on() is not None:
+        self.${id}.restart_on(${restart_on})
+        % endif
+    callbacks:
+    - restart_on(${restart_on})
+
+documentation: |-
+    The receiving end of a radio link. It estimates the channel from training bursts, and decodes data bursts with one gain a symbol and no equalizer. The sent symbols follow from each burst's number, so it counts errors with no wire to the transmitter.
+
+    Inputs
+    in: samples from a USRP Source or the Virtual Radio. Dropped samples are found from the rx_time tags.
+
+    Outputs
+    estimate (message, optional): one for each training burst; wire it to the Transmitter or a ZMQ PUB Message Sink.
+    status (message, optional): a dictionary of the SNR, the counters and each scheme's error rate, a few times a second and at the end. A Function Probe on "status" gives them as text for a QT GUI Label.
+    out (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink.
+
+    Parameters
+    Format: the ID of a Burst Format, equal to the transmitter's.
+    Schemes: a tuple of "tr", "etr" and "mmse": those that get outputs.
+    Reset on Change of: the error rates and error vector magnitudes are cleared whenever this value changes.
+
+file_format: 1
