@@ -10,6 +10,7 @@ add_library(timerev_kernels STATIC
     variant.cc
     simd/direct_convolver.cc
     simd/fft_convolver.cc
+    simd/front_end.cc
     simd/gaussian.cc
     simd/philox.cc
     simd/scale.cc

@@ -11,6 +11,7 @@ from ._kernels import FilterBank, FilterSum, kernel_variants
 from .core.modulation import constellation
 from .core.precoding import Precoder, design
 from .core.profiles import model1, model2, profile
+from .radio.impairments import Impairments
 from .radio.burst import BurstFormat
 
 __version__ = "1.0.0"
@@ -19,6 +20,7 @@ __all__ = [
     "BurstFormat",
     "FilterBank",
     "FilterSum",
+    "Impairments",
     "Precoder",
     "constellation",
     "design",
@@ -31,14 +33,18 @@ __all__ = [
 
 _BLOCKS = (
     "ber_sink",
+    "channel_estimator",
     "channel_source",
+    "estimate_subscriber",
     "etr_precoder",
     "miso_channel",
     "miso_link",
     "one_tap_receiver",
     "power_meter",
+    "receiver",
     "symbol_source",
     "tr_precoder",
+    "transmitter",
 )
 
 

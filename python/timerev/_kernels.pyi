@@ -67,3 +67,19 @@ def normalize_taps(taps: ArrayLike, cir: ArrayLike, delay: int) -> tuple[_Taps, 
 def sign_sum_tails(
     weights: ArrayLike, margins: ArrayLike, deviations: ArrayLike
 ) -> NDArray[np.float64]: ...
+def resample(
+    table: NDArray[np.float32],
+    drift: float,
+    x: ArrayLike,
+    first_input: int,
+    out: _Samples,
+    first_output: int,
+) -> int: ...
+def rotate(
+    x: _Samples,
+    phase: int,
+    step: int,
+    walk: NDArray[np.float32] | None = None,
+    deviation: float = 0.0,
+) -> int: ...
+def convert(x: ArrayLike, out: _Samples, low: float, high: float, step: float) -> int: ...

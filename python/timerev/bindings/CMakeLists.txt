@@ -2,6 +2,7 @@ pybind11_add_module(_kernels NO_EXTRAS
     arguments.cc
     design.cc
     filters.cc
+    front_end.cc
     module.cc
     random.cc
     symbols.cc

@@ -4,6 +4,7 @@ namespace gr::timerev::bindings {
 
 void bind_design(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
+void bind_front_end(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
 void bind_tail(pybind11::module_& module);
@@ -13,6 +14,7 @@ PYBIND11_MODULE(_kernels, module) {
         "SIMD kernels: precoder design, multi-antenna filters, noise, symbols and decisions.";
     bind_design(module);
     bind_filters(module);
+    bind_front_end(module);
     bind_random(module);
     bind_symbols(module);
     bind_tail(module);

@@ -15,6 +15,10 @@ class Purpose(IntEnum):
     NOISE = 2
     UNINTENDED_CHANNEL = 3
     KNOWN_SYMBOLS = 4
+    CHAINS = 5
+    DELAY = 6
+    PHASE_NOISE = 7
+    DROPS = 8
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:
