@@ -13,6 +13,7 @@ add_library(timerev_kernels STATIC
     simd/front_end.cc
     simd/gaussian.cc
     simd/philox.cc
+    simd/saturate.cc
     simd/scale.cc
     simd/slicer.cc
     simd/toeplitz.cc)

@@ -1,6 +1,7 @@
 #include "arguments.h"
 #include "gil.h"
 
+#include <gnuradio/timerev/saturate.h>
 #include <gnuradio/timerev/scale.h>
 #include <gnuradio/timerev/slicer.h>
 
@@ -55,6 +56,22 @@ void scale_into(py::handle x, std::complex<double> factor, py::handle out) {
     scale(isa, from.data(), Sample(factor), to.data(), from.length());
 }
 
+py::tuple interleave_into(py::handle phases, py::handle out) {
+    const size_t count = py::len(phases);
+    if (count == 0) throw py::value_error("phases must have at least one row");
+    const Streams from = Streams::several(phases, count, "phases", Access::read);
+    const Streams to = Streams::single(out, "out", Access::write);
+    to.require_length(count * from.length(), "all phases together");
+    to.require_apart_from(from);
+    const Isa isa = request_variant().isa;
+    Levels levels;
+    {
+        const ReleasedGil released(to.length());
+        levels = interleave_saturated(isa, from.rows(), count, from.length(), to.data());
+    }
+    return py::make_tuple(levels.clipped, levels.peak_power, levels.energy);
+}
+
 }  // namespace
 
 void bind_symbols(py::module_& module) {
@@ -65,6 +82,8 @@ void bind_symbols(py::module_& module) {
         .def("count_errors", &count_errors, "received"_a, "sent"_a, "noise"_a = py::none(),
              "noise_scale"_a = 0.0,
              "Bit errors between the decisions on received + noise_scale * noise and on sent.");
+    module.def("interleave_saturated", &interleave_into, "phases"_a, "out"_a,
+               "Interleave rows into out and limit I and Q to 1: (clipped, peak power, energy).");
     module.def("scale", &scale_into, "x"_a, "factor"_a, "out"_a,
                "Write x * factor to out, which may be x itself.");
 }
