@@ -32,6 +32,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if bursts else 'part' }
+-   id: duration
+    label: Duration (s)
+    dtype: real
+    default: '0.0'
+    hide: ${ 'none' if duration else 'part' }
 -   id: clock
     label: Clock (USRP Sink ID)
     dtype: string
@@ -65,6 +70,7 @@ asserts:
 - ${ sounding_period > 0 }
 - ${ estimate_timeout is None or estimate_timeout > 0 }
 - ${ bursts >= 0 }
+- ${ duration >= 0 }
 - ${ not clock or clock.isidentifier() }
 
 templates:
@@ -77,6 +83,7 @@ templates:
             sounding_period=${sounding_period},
             bursts=${bursts},
             clock=${ 'self.' + clock() if clock() else None },
+            duration=${duration},
             estimate_timeout=${estimate_timeout},
         )
 
@@ -96,9 +103,10 @@ documentation: |-
     Format: the ID of a Burst Format.
     Schemes: a tuple of "tr", "etr" and "mmse". They take turns, burst by burst.
     Equalizer Length: in taps. For a CIR of L taps, None is L for "etr" and 3L - 2 for "mmse".
-    Sounding Period (s): how long data is sent on one estimate.
+    Sounding Period (s): the time from one training burst to the next.
     Estimate Timeout (s): the longest wait for an estimate, after which the old one is used and reported as stale. None is 0.25 with a clock and 2 without.
     Bursts: data bursts until the flowgraph ends; 0 never ends it.
+    Duration (s): the radio's time until the flowgraph ends; 0 never ends it.
     Clock (USRP Sink ID): the sink whose clock times the bursts. A USRP needs it. Leave it empty for the Virtual Radio.
 
 file_format: 1

@@ -18,6 +18,7 @@ from gnuradio import gr
 from .lifetime import Owned, stop_flowgraph_of
 
 WORK_DONE = -1
+WORK_CALLED_PRODUCE = -2
 SAMPLE = np.dtype(np.complex64)
 
 Buffers = list[np.ndarray]

@@ -1,4 +1,3 @@
-import time
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,13 @@ from ..core.modulation import bits_per_symbol, constellation
 from ..core.statistics import Tally
 from . import tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
-from .reporter import NUDGE, Reporter
-from .shell import Shell
+from .reporter import NUDGE, Nudger, Reporter
+from .shell import Resettable, Shell
 
-_NUDGE = pmt.intern(NUDGE)
-_SECONDS_BETWEEN_MESSAGES = 0.25
 _SYMBOLS_CHECKED = 4096
-_NOTHING_YET = object()
 
 
-class ber_sink(Shell):
+class ber_sink(Resettable, Shell):
     """Counts bit errors between received symbols (input 0) and sent symbols (input 1).
 
     The optional output is the running error rate, once per `report_every` symbols. The message
@@ -46,7 +42,6 @@ class ber_sink(Shell):
         )
         super().__init__("ber_sink", worker, None)
         self._worker = worker
-        self._watched: Any = _NOTHING_YET
         # This makes the output optional.
         self.connect(worker, blocks.null_sink(np.dtype(np.float32).itemsize))
         reporter = Reporter("result", worker.report)
@@ -73,12 +68,6 @@ class ber_sink(Shell):
         """Forget the counts so far."""
         self._worker.reset()
 
-    def restart_on(self, value: Any) -> None:
-        """Reset if `value` differs from that of the last call, such as a slider's position."""
-        if self._watched is not _NOTHING_YET and not np.array_equal(value, self._watched):
-            self.reset()
-        self._watched = value
-
 
 class _Worker(Block):
     def __init__(self, points: np.ndarray, max_errors: int, label: str, report_every: int) -> None:
@@ -89,7 +78,7 @@ class _Worker(Block):
         super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
         self._enlarge_input_buffers()
-        self.gateway.message_port_register_out(_NUDGE)
+        self._nudger = Nudger(self.gateway)
         self._rewind()
 
     def tally(self) -> Tally:
@@ -107,7 +96,6 @@ class _Worker(Block):
         self.reset()
         self._realization_ends: int | None = None
         self._enough = False
-        self._published_at = time.monotonic()
 
     def _needs(self) -> list[int]:
         return [0, 0] if self._enough else [1, 1]
@@ -143,9 +131,7 @@ class _Worker(Block):
             if position == (self._realization_ends or report):
                 self._enough = 0 < self._max_errors <= errors
         self.gateway.consume_each(position - read)
-        if time.monotonic() - self._published_at > _SECONDS_BETWEEN_MESSAGES:
-            self._published_at = time.monotonic()
-            self.gateway.message_port_pub(_NUDGE, pmt.PMT_T)
+        self._nudger.now_and_then()
         return made
 
     def _close_realization(self) -> None:

@@ -1,5 +1,6 @@
 """Sends a block's messages, and a last one that is sure to arrive."""
 
+import time
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,21 @@ import pmt
 from .base import Block
 
 NUDGE = "nudge"
+_SECONDS_BETWEEN_MESSAGES = 0.25
+
+
+class Nudger:
+    """Gives a block the output port NUDGE, for a Reporter."""
+
+    def __init__(self, gateway: Any) -> None:
+        self._gateway, self._port = gateway, pmt.intern(NUDGE)
+        self._nudged_at = time.monotonic()
+        gateway.message_port_register_out(self._port)
+
+    def now_and_then(self) -> None:
+        if time.monotonic() - self._nudged_at > _SECONDS_BETWEEN_MESSAGES:
+            self._nudged_at = time.monotonic()
+            self._gateway.message_port_pub(self._port, pmt.PMT_T)
 
 
 class Reporter(Block):

@@ -1,0 +1,26 @@
+from ..radio.burst import BurstFormat
+from ..radio.ends import checked_format
+from ..radio.sounding import Estimator
+from .base import WORK_DONE, Buffers
+from .listening import ListeningShell, ListeningWorker
+
+
+class channel_estimator(ListeningShell):
+    """Finds a transmitter's training bursts, and publishes each one's CIR on "estimate".
+
+    The message is a PDU that fits the transmitter, a precoder's "cir" port and ZeroMQ's blocks.
+    """
+
+    def __init__(self, format: BurstFormat) -> None:
+        worker = _Worker("channel_estimator", checked_format(format), 0)
+        super().__init__("channel_estimator", worker)
+
+
+class _Worker(ListeningWorker):
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._decoder = Estimator(self._format)
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        self._decode(inputs[0])
+        return WORK_DONE if self._flushed else 0

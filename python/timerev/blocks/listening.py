@@ -1,0 +1,87 @@
+"""What the receiver and the channel estimator share: gaps, the stream's end, and estimates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..radio.burst import BurstFormat
+from ..radio.sounding import ChannelEstimate
+from . import messages, tags, uhd_messages
+from .base import SAMPLE, Block
+from .shell import Inlet, Shell
+
+
+class ListeningWorker(Block):
+    """Subclasses set `_decoder`, which has push, gap and flush, in `_rewind`."""
+
+    _decoder: Any
+
+    def __init__(self, name: str, format: BurstFormat, outputs: int) -> None:
+        self.inlet = Inlet()
+        self.callbacks: list[Callable[[ChannelEstimate], None]] = []
+        self._format = format
+        super().__init__(name, [SAMPLE], [SAMPLE] * outputs)
+        self.gateway.message_port_register_out(messages.ESTIMATE)
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self.inlet.rewind()
+        self._flushed = False
+        self._rate = self._format.sample_rate
+        # The last rx_time tag's offset, whole seconds and fraction.
+        self._stamp: tuple[int, int, float] | None = None
+
+    def _needs(self) -> list[int]:
+        return [0 if self.inlet.ended() else 1]
+
+    def _decode(self, samples: np.ndarray) -> list[Any]:
+        """Consume the input, publish its estimates, and return them with all else that it held."""
+        position = first = self.gateway.nitems_read(0)
+        end = first + len(samples)
+        rates = tags.find(self.gateway, uhd_messages.RX_RATE, first, end)
+        stamps = tags.find(self.gateway, uhd_messages.RX_TIME, first, end)
+        events = []
+        for offset in sorted(stamps):
+            missing = self._missing_before(offset, stamps[offset])
+            self._rate = messages.number(rates.get(offset)) or self._rate
+            # A retune repeats the tag with no gap, and a clock that is set back loses nothing.
+            if missing > 0:
+                events += self._decoder.push(samples[position - first : offset - first])
+                events += self._decoder.gap(missing) or []
+                position = offset
+        events += self._decoder.push(samples[position - first :])
+        if self.inlet.ends_at(end) and not self._flushed:
+            self._flushed = True
+            events += self._decoder.flush()
+        self.gateway.consume(0, len(samples))
+        for event in events:
+            if isinstance(event, ChannelEstimate):
+                # First, so that what a callback does is done before the transmitter goes on.
+                for callback in self.callbacks:
+                    callback(event)
+                self.gateway.message_port_pub(messages.ESTIMATE, messages.estimate_message(event))
+        return events
+
+    def _missing_before(self, offset: int, value: Any) -> int:
+        time = uhd_messages.read_time(value)
+        if time is None:
+            raise ValueError(f"an rx_time tag must be (whole seconds, fraction), not {value}")
+        last, self._stamp = self._stamp, (offset, *time)
+        if last is None:
+            return 0
+        elapsed = uhd_messages.ticks(time[0] - last[1], time[1] - last[2], float(self._rate))
+        return elapsed - (offset - last[0])
+
+
+class ListeningShell(Shell):
+    def __init__(self, name: str, worker: ListeningWorker) -> None:
+        super().__init__(name, worker, worker.inlet)
+        self._callbacks = worker.callbacks
+        self._pass_messages_out(worker, "estimate")
+
+    def on_estimate(self, callback: Callable[[ChannelEstimate], None]) -> None:
+        """Have `callback` called with each estimate, in the block's thread."""
+        if not callable(callback):
+            raise TypeError(f"callback must be a function, not {callback!r}")
+        self._callbacks.append(callback)

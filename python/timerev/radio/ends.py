@@ -1,0 +1,203 @@
+"""The two ends of a link, on arrays: `Sender` makes timed bursts, and `Listener` scores them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from ..core import checks
+from ..core.modulation import bits_per_symbol
+from ..core.precoding import SCHEMES, Precoder, design
+from ..core.statistics import Tally
+from .burst import BurstFormat
+from .receive import Demodulator, Payload
+from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
+from .sounding import ChannelEstimate, Estimator
+from .status import ReceiverStatus, SchemeStatus, TransmitterStatus
+from .transmit import Burst, Modulator
+
+# A finite run without a device would otherwise sound for ever into a dead channel.
+_MOST_UNANSWERED = 5
+
+
+def checked_format(value: Any) -> BurstFormat:
+    if not isinstance(value, BurstFormat):
+        raise TypeError(f"format must be a timerev.BurstFormat, not {value!r}")
+    return value
+
+
+def checked_schemes(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        raise TypeError(f"schemes must be a tuple of names, such as ('tr', 'etr'), not {value!r}")
+    names = tuple(checks.choice("schemes", name, SCHEMES) for name in value)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"schemes must name at least one scheme and none twice, not {value!r}")
+    return names
+
+
+class Sender:
+    """`device_rate` is the sample rate of a radio whose clock runs by itself, if there is one."""
+
+    def __init__(
+        self, format: BurstFormat, plan: Plan, eq_length: int | None, device_rate: float | None
+    ) -> None:
+        self._format, self._plan, self._eq_length = format, plan, eq_length
+        self._modulator = Modulator(format)
+        self._echoes = format.cir_length * format.samples_per_symbol
+        timeline = DeviceTimeline if device_rate else Timeline
+        self.rate = device_rate or format.sample_rate
+        self.schedule = Schedule(plan, timeline(self.rate, self._echoes))
+        self._gives_up = not device_rate and bool(plan.bursts or plan.duration)
+        self._precoders: dict[str, Precoder] = {}
+        self._counts = TransmitterStatus()
+        self._clipped, self._peak = 0, -math.inf
+
+    def next_burst(self, now: int) -> tuple[int, np.ndarray] | Step:
+        """A burst's start and its samples (M, n); or Step.WAIT, or Step.END."""
+        schedule = self.schedule
+        step = schedule.step(now)
+        if step is Step.SOUND:
+            if self._gives_up and schedule.unanswered >= _MOST_UNANSWERED:
+                raise ValueError(
+                    f"no estimate came back from {schedule.unanswered} soundings; connect the "
+                    "receiver's estimate port to the transmitter's, or raise the SNR"
+                )
+            samples = self._counted(self._modulator.sounding(schedule.soundings))
+            return schedule.book_sounding(samples.shape[1], now), samples
+        if step is not Step.DATA:
+            return step
+        scheme = schedule.scheme
+        burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme])
+        samples = self._counted(burst)
+        start = schedule.book_data(samples.shape[1])
+        if schedule.finished:
+            # No later burst will push this one's end through a virtual radio.
+            silence = 4 * self._echoes + 256 * self._format.samples_per_symbol
+            samples = np.pad(samples, ((0, 0), (0, silence)))
+        return start, samples
+
+    def use(self, estimate: ChannelEstimate) -> None:
+        """Raises ValueError, and changes nothing, if no precoder can be designed from it."""
+        precoders = {
+            scheme: design(estimate.cir, scheme, self._eq_length, None, estimate.noise_power)
+            for scheme in self._plan.schemes
+        }
+        if self.schedule.accept(estimate.sounding):
+            self._precoders = precoders
+
+    def count(self, counter: str) -> int:
+        """Add one to a field of the status, and return it."""
+        total: int = getattr(self._counts, counter) + 1
+        changes: dict[str, Any] = {counter: total}
+        self._counts = replace(self._counts, **changes)
+        return total
+
+    def status(self) -> TransmitterStatus:
+        schedule = self.schedule
+        return replace(
+            self._counts,
+            bursts=schedule.bursts,
+            soundings=schedule.soundings,
+            clipped=self._clipped,
+            peak_to_average_db=self._peak if schedule.soundings else None,
+            estimate_age=schedule.estimate_age,
+            stale=schedule.unanswered > 0,
+            lead=schedule.timeline.lead,
+        )
+
+    def _counted(self, burst: Burst) -> np.ndarray:
+        self._clipped += int(burst.clipped)
+        self._peak = max(self._peak, float(burst.peak_to_average_db))
+        return burst.samples
+
+
+@dataclass
+class _Score:
+    """One scheme's sums; `errors` and `bits` are those since the last sounding."""
+
+    closed: Tally = field(default_factory=Tally)
+    errors: int = 0
+    bits: int = 0
+    bursts: int = 0
+    error_power: float = 0.0
+    last_evm: float | None = None
+
+    def tally(self) -> Tally:
+        return self.closed + Tally.of(self.errors, self.bits) if self.bits else self.closed
+
+    def close_realization(self) -> None:
+        self.closed, self.errors, self.bits = self.tally(), 0, 0
+
+    def status(self) -> SchemeStatus:
+        evm = math.sqrt(self.error_power / self.bursts) if self.bursts else None
+        return SchemeStatus(self.bursts, evm, self.last_evm, self.tally())
+
+
+class Listener:
+    """Estimates and decodes a stream. Each method returns what it completed, in stream order.
+
+    The status has an entry for each of `schemes`, and for any other scheme that is heard.
+    """
+
+    def __init__(self, format: BurstFormat, schemes: Sequence[str] = ()) -> None:
+        self._estimator, self._demodulator = Estimator(format), Demodulator(format)
+        self._slicer = _kernels.Slicer(format.points)
+        self._bits = format.symbols * bits_per_symbol(format.points)
+        self._scores = {name: _Score() for name in schemes}
+        self._estimate: ChannelEstimate | None = None
+        self._soundings = self._overflows = self._dropped = self._samples = 0
+
+    def push(self, samples: np.ndarray) -> list[ChannelEstimate | Payload]:
+        self._samples += len(samples)
+        return self._scored(self._estimator.push(samples), self._demodulator.push(samples))
+
+    def gap(self, missing: int) -> list[ChannelEstimate | Payload]:
+        self._overflows += 1
+        self._dropped += missing
+        return self._scored(self._estimator.gap(missing), self._demodulator.gap(missing))
+
+    def flush(self) -> list[ChannelEstimate | Payload]:
+        return self._scored(self._estimator.flush(), self._demodulator.flush())
+
+    def reset(self) -> None:
+        """Forget the schemes' errors."""
+        self._scores = {name: _Score() for name in self._scores}
+
+    def status(self) -> ReceiverStatus:
+        counters, estimate = self._demodulator.counters, self._estimate
+        return ReceiverStatus(
+            snr_db=float(estimate.snr_db) if estimate else None,
+            carrier_offset=float(estimate.carrier_offset) if estimate else None,
+            soundings=self._soundings,
+            found=counters.found,
+            lost=counters.lost,
+            bad_headers=counters.bad_headers,
+            cut=counters.cut,
+            overflows=self._overflows,
+            dropped_samples=self._dropped,
+            samples=self._samples,
+            schemes={name: score.status() for name, score in self._scores.items()},
+        )
+
+    def _scored(
+        self, estimates: list[ChannelEstimate], payloads: list[Payload]
+    ) -> list[ChannelEstimate | Payload]:
+        events: list[ChannelEstimate | Payload] = [*(estimates or ()), *(payloads or ())]
+        events.sort(key=lambda event: event.sample)
+        for event in events:
+            if isinstance(event, ChannelEstimate):
+                self._estimate = event
+                self._soundings += 1
+                for score in self._scores.values():
+                    score.close_realization()
+            else:
+                score = self._scores.setdefault(event.scheme, _Score())
+                score.errors += self._slicer.count_errors(event.received, event.sent)
+                score.bits += self._bits
+                score.bursts += 1
+                score.last_evm = float(event.evm)
+                score.error_power += score.last_evm**2
+        return events

@@ -1,0 +1,89 @@
+"""What the two ends of a link report. `str()` of either status is text for a display."""
+
+import math
+from dataclasses import dataclass, field
+
+from ..core.precoding import SCHEMES
+from ..core.statistics import Tally
+
+
+@dataclass(frozen=True)
+class TransmitterStatus:
+    """`bursts` counts data bursts and `clipped` samples; `peak_to_average_db` is the highest yet.
+
+    `estimate_age` is in seconds, and None without an estimate. `stale` says that the last
+    sounding's estimate is overdue. `lead` is how many seconds early a device gets its bursts.
+    """
+
+    bursts: int = 0
+    soundings: int = 0
+    clipped: int = 0
+    peak_to_average_db: float | None = None
+    underflows: int = 0
+    late: int = 0
+    sequence_errors: int = 0
+    malformed: int = 0
+    estimate_age: float | None = None
+    stale: bool = False
+    lead: float = 0.0
+
+    def __str__(self) -> str:
+        age = "none" if self.estimate_age is None else f"{1e3 * self.estimate_age:.0f} ms old"
+        return (
+            f"sent {self.bursts}, soundings {self.soundings}, late {self.late}, "
+            f"underflows {self.underflows}, sequence errors {self.sequence_errors}\n"
+            f"estimate {age}{' (STALE)' if self.stale else ''}, malformed {self.malformed}\n"
+            f"peak to average {_decibels(self.peak_to_average_db)}, clipped {self.clipped}"
+        )
+
+
+@dataclass(frozen=True)
+class SchemeStatus:
+    """`evm` is the rms error vector over all bursts, linear, and `last_evm` that of the last one.
+
+    The realizations of `tally` are the soundings.
+    """
+
+    bursts: int = 0
+    evm: float | None = None
+    last_evm: float | None = None
+    tally: Tally = field(default_factory=Tally)
+
+    def __str__(self) -> str:
+        if self.evm is None:
+            return "no burst yet"
+        counts = f"{self.tally.errors} errors in {self.tally.bits} bits"
+        return f"EVM {100 * self.evm:.1f} %, BER {self.tally.rate:.2e} ({counts})"
+
+
+@dataclass(frozen=True)
+class ReceiverStatus:
+    """`snr_db` and `carrier_offset` (Hz) are those of the last sounding, and None before it.
+
+    `overflows` counts gaps in the stream, `dropped_samples` their length, and `cut` the bursts
+    that they spoiled. `lost` counts the numbers missing between the bursts `found`.
+    """
+
+    snr_db: float | None = None
+    carrier_offset: float | None = None
+    soundings: int = 0
+    found: int = 0
+    lost: int = 0
+    bad_headers: int = 0
+    cut: int = 0
+    overflows: int = 0
+    dropped_samples: int = 0
+    samples: int = 0
+    schemes: dict[str, SchemeStatus] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        lines = [
+            f"SNR {_decibels(self.snr_db)}, soundings {self.soundings}, found {self.found}, "
+            f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
+            *(f"{SCHEMES[name].label}: {scheme}" for name, scheme in self.schemes.items()),
+        ]
+        return "\n".join(lines)
+
+
+def _decibels(value: float | None) -> str:
+    return "unknown" if value is None or math.isnan(value) else f"{value:.1f} dB"
