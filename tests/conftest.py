@@ -1,7 +1,9 @@
+import functools
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from usrp import rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,3 +16,11 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def usrp_rig():
+    """Makes a usrp.rig.Rig: virtual radios that UHD opens, in this process or in its children."""
+    with pytest.MonkeyPatch.context() as patch, rig.serve() as path:
+        patch.setenv("SOAPY_SDR_PLUGIN_PATH", str(rig.build_module()))
+        yield functools.partial(rig.Rig, path)

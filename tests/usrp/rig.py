@@ -1,0 +1,97 @@
+"""Virtual radios that the real UHD opens, by way of uhd-soapysdr and soapy_module.cc."""
+
+import fcntl
+import hashlib
+import itertools
+import json
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+_numbers = itertools.count()
+
+
+def build_module():
+    """Compiles the driver unless this version of it is cached, and returns its folder."""
+    source = HERE / "soapy_module.cc"
+    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:16]
+    folder = HERE.parents[1] / "build" / "soapy" / digest
+    folder.mkdir(parents=True, exist_ok=True)
+    module, partial = folder / "libtimerev_test.so", folder / "partial"
+    with source.open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not module.exists():
+            flags = ["-std=c++17", "-shared", "-fPIC", "-Wall", "-Wextra"]
+            subprocess.run(["g++", *flags, source, "-o", partial, "-lSoapySDR"], check=True)
+            partial.rename(module)
+    return folder
+
+
+@contextmanager
+def serve():
+    """Runs server.py, and yields its socket's path."""
+    # Not pytest's folder: a socket's path may have only 107 characters.
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "radio")
+        command = [sys.executable, "-m", "usrp.server", path]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, cwd=HERE.parent, start_new_session=True, **pipes) as server:
+            try:
+                assert server.stdout.readline() == b"ready\n"
+                yield path
+            finally:
+                server.kill()
+
+
+class Rig:
+    """Two radios in one room. Use the first alone, or the second as its receiver.
+
+    `air` goes to Air, and on to VirtualFrontEnd; `impairments` is a dict of Impairments' fields.
+    """
+
+    def __init__(self, path, **air):
+        self._path = path
+        number = next(_numbers)
+        self._first, self._second = f"first{number}", f"second{number}"
+        self._ask(self._first, f"create {self._second}", json.dumps(air))
+
+    def address(self, **arguments):
+        """The first radio's UHD address. device.py lists the arguments."""
+        return self._address(self._first, arguments)
+
+    def receiver_address(self, **arguments):
+        return self._address(self._second, arguments)
+
+    def report(self):
+        """What the first radio was told: settings, streams, master_clock, bursts, late, untimed."""
+        return json.loads(self._ask(self._first, "report"))
+
+    def receiver_report(self):
+        return json.loads(self._ask(self._second, "report"))
+
+    def skip(self, seconds):
+        """Moves the first radio's clock on, which makes the bursts already timed late."""
+        self._ask(self._first, f"skip {seconds}")
+
+    def _address(self, serial, arguments):
+        pairs = {"socket": self._path, "serial": serial, **arguments}
+        return "type=soapy,driver=timerev_test," + ",".join(f"{k}={v}" for k, v in pairs.items())
+
+    def _ask(self, serial, words, payload=""):
+        with socket.socket(socket.AF_UNIX) as link:
+            link.connect(self._path)
+            link.sendall(f"{serial} {words}\n{payload}".encode())
+            link.shutdown(socket.SHUT_WR)
+            with link.makefile() as stream:
+                reply = stream.read()
+        assert not reply.startswith("!"), reply
+        return reply
+
+
+def settings(report, side, name):
+    """Every value that a setting was given, in order, on any channel."""
+    return [entry for entry in report["settings"] if (entry["side"], entry["name"]) == (side, name)]
