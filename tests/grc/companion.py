@@ -60,11 +60,11 @@ class Workspace:
         """Runs a headless program until it ends by itself."""
         return self.python(self.program(name), *arguments, cwd=cwd)
 
-    def run_qt(self, name, steps, cwd):
+    def run_qt(self, name, steps, cwd, arguments=()):
         """Runs a Qt program through `steps` (see qt_driver.py) and returns their readings."""
         driver = Path(__file__).with_name("qt_driver.py")
         readings = cwd / "readings.json"
-        self.python(driver, self.program(name), json.dumps(steps), readings, cwd=cwd)
+        self.python(driver, self.program(name), json.dumps(steps), readings, *arguments, cwd=cwd)
         return json.loads(readings.read_text())
 
 

@@ -2,6 +2,7 @@
 
 STEPS is a JSON list. Each step may have `slide` (slider ID to value), `until` and `read`; the
 last two are expressions in which `top` is the flowgraph. READINGS gets each step's `read` value.
+Any further arguments are the program's own.
 """
 
 import json
@@ -23,12 +24,13 @@ def follow(top, steps, readings):
     top.close()
 
 
-def main(program, steps, output):
+def main(program, steps, output, *arguments):
+    sys.argv = [program, *arguments]
     namespace = runpy.run_path(program)
     readings = []
 
-    def make_top():
-        top = namespace[Path(program).stem]()
+    def make_top(**parameters):
+        top = namespace[Path(program).stem](**parameters)
         script = follow(top, json.loads(steps), readings)
         timer = Qt.QTimer(top)
         timer.timeout.connect(lambda: next(script, None))
