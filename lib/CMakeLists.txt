@@ -5,7 +5,12 @@ add_library(timerev_kernels STATIC
     design.cc
     fft_plan.cc
     filter.cc
+    matched_filter.cc
     random.cc
+    repetition.cc
+    smoother.cc
+    sync_search.cc
+    synchronizer.cc
     tail.cc
     variant.cc
     simd/direct_convolver.cc

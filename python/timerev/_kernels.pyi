@@ -50,6 +50,29 @@ class Slicer:
         noise_scale: float = 0.0,
     ) -> int: ...
 
+class Synchronizer:
+    def __init__(
+        self,
+        pulses: ArrayLike,
+        samples_per_symbol: int,
+        preamble_period: int,
+        preamble_length: int,
+        sync_word: ArrayLike,
+        header_length: int,
+        pilot_positions: Sequence[int],
+        pilots: ArrayLike,
+        points: ArrayLike,
+    ) -> None: ...
+    def find(
+        self, x: ArrayLike, position: float, carrier: float, reach: int, least_match: float
+    ) -> tuple[float, float, _Samples] | None: ...
+    def track(
+        self, x: ArrayLike, position: float, carrier: float, header: ArrayLike
+    ) -> tuple[float, float, float, _Samples]: ...
+
+def repetitions(
+    x: ArrayLike, first_block: int, hop: int, blocks: int, merge: int, threshold: float
+) -> list[tuple[int, float, float]]: ...
 def stream_key(seed: int, realization: int, purpose: int) -> int: ...
 def gaussian(
     key: int, position: int, out: _Samples, power: float = 1.0, add: bool = False

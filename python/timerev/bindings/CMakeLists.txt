@@ -5,6 +5,7 @@ pybind11_add_module(_kernels NO_EXTRAS
     front_end.cc
     module.cc
     random.cc
+    receiver.cc
     symbols.cc
     tail.cc)
 target_link_libraries(_kernels PRIVATE timerev_kernels)

@@ -6,6 +6,7 @@ void bind_design(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
 void bind_front_end(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
+void bind_receiver(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
 void bind_tail(pybind11::module_& module);
 
@@ -16,6 +17,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_filters(module);
     bind_front_end(module);
     bind_random(module);
+    bind_receiver(module);
     bind_symbols(module);
     bind_tail(module);
 }

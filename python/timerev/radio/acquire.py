@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from .. import _kernels
 from ..core import checks
 
 # White noise passes the threshold in exp(-NOISE_EXPONENT) of all windows.
-NOISE_EXPONENT = 12.0
-CHUNK = 1 << 16
+NOISE_EXPONENT = 10.0
+CHUNK = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A stretch that repeats like a preamble. Noise gives a few, so confirm it on known symbols.
 
-    `start` is the stream index at which the repetition begins, right to within two periods.
+    `start` is the stream index at which the repetition begins, to a few periods.
     `samples` begins at the index `first`. It is `complete` if it reaches as far as was asked; a
     gap or the stream's end cuts it short. Zeros stand in for what precedes the stream or a gap.
     It may hold NaN or infinity. `carrier` is in cycles per sample, within +-1/(2 period).
@@ -40,7 +40,9 @@ class Acquisition:
     cut into calls changes nothing. `position` is the stream index of the next sample.
     """
 
-    def __init__(self, period: int, length: int, before: int, after: int) -> None:
+    def __init__(
+        self, period: int, length: int, before: int, after: int, samples_per_symbol: int = 2
+    ) -> None:
         self._period = checks.whole("period", period, 2)
         if period % 2:
             raise ValueError(f"period must be even, not {period}")
@@ -48,7 +50,11 @@ class Acquisition:
         self._blocks = checks.whole("length", length, 2 * period) // self._hop - 2
         self._before = checks.whole("before", before, 0)
         self._after = checks.whole("after", after, 0)
-        self._threshold = min(math.sqrt(NOISE_EXPONENT / (self._blocks * self._hop)), 0.7)
+        # Summing over half a symbol keeps out the noise beyond the signal's band.
+        most = max(checks.whole("samples_per_symbol", samples_per_symbol, 1) // 2, 1)
+        self._merge = max(size for size in range(1, most + 1) if self._hop % size == 0)
+        terms = self._blocks * self._hop // self._merge
+        self._threshold = min(math.sqrt(NOISE_EXPONENT / terms), 0.7)
         self._reach = self._blocks + 2
         self.position = 0
         self._restart()
@@ -109,7 +115,9 @@ class Acquisition:
             return
         first = self._next - 2 * reach * hop - self._origin
         stretch = self._buffer[first : first + (windows + 4 * reach - 1) * hop]
-        for window, carrier, strength in _peaks(stretch, hop, self._blocks, self._threshold):
+        search = (hop, self._blocks, self._merge, self._threshold)
+        block = self._next // hop % self._blocks
+        for window, carrier, strength in _kernels.repetitions(stretch, block, *search):
             self._waiting.append((self._origin + first + window * hop, carrier, strength))
         self._next += windows * hop
 
@@ -118,37 +126,3 @@ class Acquisition:
         samples = self._buffer[first - self._origin : max(first, last) - self._origin]
         samples.flags.writeable = False
         return Candidate(samples, first, start, carrier, strength, last == start + self._after)
-
-
-def _peaks(
-    stretch: np.ndarray, hop: int, blocks: int, threshold: float
-) -> list[tuple[int, float, float]]:
-    reach = blocks + 2
-    x = stretch.astype(np.complex128).reshape(-1, hop)
-
-    def over_windows(values: np.ndarray) -> np.ndarray:
-        return np.convolve(values, np.ones(blocks), "valid")
-
-    with np.errstate(all="ignore"):
-        conjugate, count = x.conj(), blocks * hop
-        mean = over_windows(x.sum(1)) / count
-        raw = over_windows(np.einsum("ij,ij->i", x, conjugate).real)
-        energy = raw - count * np.abs(mean) ** 2
-        energy = (energy[:-2] + energy[2:]) / 2
-        half = over_windows(np.einsum("ij,ij->i", x[1:-1], conjugate[:-2]))
-        half -= count * mean[1:-1] * mean[:-2].conj()
-        full = over_windows(np.einsum("ij,ij->i", x[2:], conjugate[:-2]))
-        full -= count * mean[2:] * mean[:-2].conj()
-        # A tone also repeats after half a period, and was there before the preamble.
-        tone = np.where(np.abs(half[:-reach]) < np.abs(half[reach:]), half[:-reach], half[reach:])
-        energy, full, raw = energy[reach:], full[reach:], raw[reach + 2 :]
-        present = np.abs(tone) > threshold * energy
-        full = full - np.where(present, tone * tone / np.abs(tone), 0)
-        energy = energy - np.where(present, np.abs(tone), 0)
-        strength = np.nan_to_num(np.abs(full) / np.maximum(energy, 1e-4 * raw), posinf=0)
-    around = sliding_window_view(strength, 2 * reach + 1)
-    above = np.flatnonzero(strength[reach:-reach] > threshold)
-    return [
-        (at + 2 * reach, np.angle(full[at + reach]) / (4 * np.pi * hop), strength[at + reach])
-        for at in above[around[above].argmax(1) == reach].tolist()
-    ]

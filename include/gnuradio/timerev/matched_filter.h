@@ -1,0 +1,49 @@
+// A real pulse's matched filter, read at any fraction of a sample.
+#pragma once
+
+#include <gnuradio/timerev/types.h>
+
+#include <vector>
+
+namespace gr::timerev {
+
+// A piece of a stream at zero mean and unit power, turned back by its carrier offset. NaN and
+// infinity become zeros.
+class Baseband {
+public:
+    // `carrier` is in cycles per sample. The mean and the power are those from `measure_from` on.
+    Baseband(const Sample* x, size_t count, double carrier, size_t measure_from, size_t padding);
+
+    // `length` samples from `first` on, which may lie anywhere; `length` is at most the padding.
+    const Sample* at(ptrdiff_t first) const;
+
+private:
+    std::vector<Sample> padded_;
+    size_t padding_;
+};
+
+class MatchedFilter {
+public:
+    // `rows` rows of `length` (odd) taps, whose peaks step evenly from half a sample before the
+    // middle tap to half a sample after it. Only the real parts count.
+    MatchedFilter(const Sample* table, size_t rows, size_t length);
+
+    // The padding that a Baseband needs for this filter.
+    size_t width() const { return width_ / 2; }
+
+    // `count` outputs, centred on `position` and then every `stride` samples.
+    void read(const Baseband& x, double position, size_t stride, Sample* out, size_t count) const;
+    // The derivatives of those outputs by `position`.
+    void read_slopes(const Baseband& x, double position, size_t stride, Sample* out,
+                     size_t count) const;
+
+private:
+    void run(const Baseband& x, double position, size_t stride, bool slopes, Sample* out,
+             size_t count) const;
+
+    size_t rows_, length_;
+    size_t width_;              // floats in a row: each tap twice, then zeros
+    std::vector<float> table_;
+};
+
+}  // namespace gr::timerev

@@ -1,0 +1,30 @@
+// Delay and correlate: where a stream repeats itself. radio/acquire.py feeds it.
+#pragma once
+
+#include <gnuradio/timerev/types.h>
+
+#include <vector>
+
+namespace gr::timerev {
+
+// A window is `blocks` blocks of `hop` samples, and is compared with the one two blocks later.
+struct RepetitionSearch {
+    size_t hop;
+    size_t blocks;
+    size_t merge;  // so many neighbouring samples are summed first; divides `hop`
+    double threshold;
+};
+
+struct Repetition {
+    size_t block;
+    double carrier;   // cycles per sample
+    double strength;  // correlation coefficient
+};
+
+// The windows above the threshold that are the strongest within reach = blocks + 2 either way.
+// The first 2 reach and the last 2 reach - 1 blocks are context only. `first_block` numbers the
+// first block within the stream, so that every sum rounds alike wherever the stream is cut.
+std::vector<Repetition> find_repetitions(const RepetitionSearch& search, const Sample* x,
+                                         size_t count, size_t first_block);
+
+}  // namespace gr::timerev

@@ -1,0 +1,23 @@
+// Smoothing a phase or a gain that wanders at an unknown rate.
+#pragma once
+
+#include <vector>
+
+namespace gr::timerev {
+
+struct Observation {
+    double time;
+    double value;
+    double weight;  // the inverse of its variance, up to a factor that all share
+};
+
+enum class Values { linear, angles };
+
+// Fits a line plus a random walk with a Kalman smoother, and returns the fit at each observation.
+// The walk's rate is the likeliest one, so a steady oscillator gets a straight line and a poor one
+// is followed closely. `slope_variance` is the prior on the line's slope, in the units of
+// 1 / weight. Times must not fall. Angles come back unwrapped.
+std::vector<double> smooth(const std::vector<Observation>& observations, double slope_variance,
+                           Values values);
+
+}  // namespace gr::timerev
