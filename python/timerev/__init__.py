@@ -45,6 +45,7 @@ _BLOCKS = (
     "symbol_source",
     "tr_precoder",
     "transmitter",
+    "virtual_radio",
 )
 
 

@@ -1,0 +1,232 @@
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pmt
+
+from ..core import checks
+from ..radio.burst import BurstFormat
+from ..radio.ends import checked_format
+from ..radio.virtual import Impairments, Received, VirtualFrontEnd
+from . import messages, tags, uhd_messages
+from .base import SAMPLE, WORK_DONE, Block, Buffers
+from .shell import Inlet, Shell
+
+_ASYNC_MSGS = pmt.intern("async_msgs")
+_RX_FREQ = pmt.intern("rx_freq")
+# A longer wait, in seconds, suggests a time from another clock.
+_LONGEST_LIKELY_WAIT = 60
+
+
+class virtual_radio(Shell):
+    """Stands in for a USRP sink, the air and a USRP source: an input for each antenna, one output.
+
+    Each burst needs a "packet_len" tag on input 0, and starts at its "tx_time", or else at once.
+    Time starts at 0 and is counted in samples. The output has noise between the bursts, and
+    "rx_time", "rx_rate" and "rx_freq" tags at the start, after dropped samples and after a retune.
+    "async_msgs" reports each burst as sent or late, and "command" takes "freq".
+
+    `channel` is a model's name (None is "model2"), tap powers, or complex taps of the shape
+    (antennas, taps). `tap_spacing` is in ns; without it a sequence has one tap a symbol, and a
+    model is stretched so that 10 ns last one symbol. `impairments` of None is `Impairments()`. A
+    new channel is drawn every `coherence` seconds, if that is not 0. Channels and the frequency
+    change only at the start of a burst.
+    """
+
+    def __init__(
+        self,
+        format: BurstFormat,
+        snr_db: float = 20.0,
+        frequency: float = 2.4e9,
+        channel: Any = None,
+        tap_spacing: float | None = None,
+        impairments: Impairments | None = None,
+        coherence: float = 0.0,
+        seed: int = 0,
+        realization: int = 0,
+    ) -> None:
+        format = checked_format(format)
+        make = partial(
+            VirtualFrontEnd,
+            format.antennas,
+            format.sample_rate,
+            format.samples_per_symbol,
+            backoff_db=format.backoff_db,
+            channel=channel,
+            tap_spacing=tap_spacing,
+            impairments=impairments,
+            seed=seed,
+        )
+        first = make(frequency=frequency, snr_db=snr_db, realization=realization)
+        worker = _Worker(make, first, checks.real("coherence", coherence, 0))
+        super().__init__("virtual_radio", worker, worker.inlet)
+        self._worker = worker
+        self._pass_messages_in(worker, "command")
+        self._pass_messages_out(worker, "async_msgs")
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._worker.set_snr_db(snr_db)
+
+    def set_realization(self, realization: int) -> None:
+        """Change to the channel of that number; with `coherence`, count on from it."""
+        self._worker.realization = checks.whole("realization", realization, 0)
+
+
+class _Worker(Block):
+    def __init__(
+        self, make: Callable[..., VirtualFrontEnd], radio: VirtualFrontEnd, coherence: float
+    ) -> None:
+        self.inlet = Inlet()
+        self.realization = radio.realization
+        self._make, self._radio, self._coherence = make, radio, coherence
+        self._rate = radio.sample_rate
+        # The time and the frequency of each tuning command still to obey.
+        self._retunes: deque[tuple[float, float]] = deque()
+        super().__init__("virtual_radio", [SAMPLE] * radio.antennas, [SAMPLE])
+        self.gateway.message_port_register_out(_ASYNC_MSGS)
+        self._listen("command", "_on_command")
+        self._rewind()
+
+    def set_snr_db(self, snr_db: float) -> None:
+        with self._lock:
+            self._radio.set_snr_db(snr_db)
+
+    def _rewind(self) -> None:
+        self.inlet.rewind()
+        self._radio = self._make(
+            frequency=self._radio.frequency, snr_db=self._radio.snr_db, realization=self.realization
+        )
+        self._unsent: deque[Received] = deque()
+        # The receiver's index of the next output sample, unless that needs tags in any case.
+        self._expected: int | None = None
+        # On the transmitter's clock: the present, and the end of the silence that is due.
+        self._now = self._silent_until = 0
+        # On the input: where the last burst began, and where it ends.
+        self._begins, self._ends = -1, 0
+        self._late = self._starting = self._ending = False
+        self._warned: set[str] = set()
+
+    def _needs(self) -> list[int]:
+        read, ports = self.gateway.nitems_read(0), self._radio.antennas
+        if self._unsent or self._now < self._silent_until or self.inlet.ends_at(read):
+            return [0] * ports
+        return [1] + [0 if self.inlet.idle_at(read) else 1] * (ports - 1)
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        out, read = outputs[0], self.gateway.nitems_read(0)
+        end = read + min(map(len, inputs))
+        lengths = tags.find(self.gateway, uhd_messages.LENGTH, read, end)
+        times = tags.find(self.gateway, uhd_messages.TX_TIME, read, end)
+        starts = deque(sorted(at for at in lengths if at > self._begins))
+        position, made = read, self._write(out, 0)
+        while made < len(out):
+            if self._now < self._silent_until:
+                count = min(self._silent_until - self._now, len(out) - made)
+                self._unsent += self._radio.idle(count)
+                self._now += count
+            elif position == end:
+                if self._ending or not self.inlet.ends_at(end):
+                    break
+                self._ending, self._silent_until = True, self._now + self._radio.tail
+            elif starts and starts[0] == position:
+                self._book(starts.popleft(), lengths[position], times.get(position))
+            else:
+                stop = min(starts[0] if starts else end, position + len(out) - made)
+                rows = [port[position - read : stop - read] for port in inputs]
+                position += self._send(rows, position)
+            made = self._write(out, made)
+        for port in range(len(inputs)):
+            self.gateway.consume(port, position - read)
+        return WORK_DONE if self._ending and not made else made
+
+    def _book(self, position: int, length: Any, time: Any) -> None:
+        if position < self._ends:
+            self._warn_once("a packet_len tag came inside a burst, and cut it short")
+        self._begins, self._ends = position, position + tags.count(length, "packet_len")
+        start = self._now
+        if time is not None:
+            parts = uhd_messages.read_time(time) if pmt.is_tuple(time) else None
+            if parts is None:
+                raise ValueError(f"a tx_time tag must be a tuple (seconds, fraction), not {time}")
+            start = uhd_messages.ticks(*parts, self._rate)
+        self._late = start < self._now
+        self._starting, self._silent_until = not self._late, start
+        if self._late:
+            self._report("time_error")
+        elif start - self._now > _LONGEST_LIKELY_WAIT * self._rate:
+            self._warn_once("a tx_time lies over a minute ahead; this radio's time starts at 0")
+
+    def _send(self, rows: Buffers, position: int) -> int:
+        """Take samples up to the end of the burst, and return how many."""
+        if position >= self._ends:
+            self._warn_once("dropping samples outside a burst; each needs a packet_len tag")
+            return len(rows[0])
+        count = min(len(rows[0]), self._ends - position)
+        if not self._late:
+            if self._starting:
+                self._start_burst()
+            self._unsent += self._radio.process([row[:count] for row in rows])
+            self._now += count
+            if position + count == self._ends:
+                self._report("burst_ack")
+        return count
+
+    def _start_burst(self) -> None:
+        self._starting = False
+        seconds = self._now / self._rate
+        while self._retunes and self._retunes[0][0] <= seconds:
+            self._radio.retune(self._retunes.popleft()[1])
+            self._expected = None
+        changes = math.floor(seconds / self._coherence) if self._coherence else 0
+        if self.realization + changes != self._radio.realization:
+            self._radio.set_channel(self.realization + changes)
+
+    def _write(self, out: Any, made: int) -> int:
+        while self._unsent and made < len(out):
+            piece = self._unsent.popleft()
+            if piece.start != self._expected:
+                self._stamp(self.gateway.nitems_written(0) + made, piece.start)
+            count = min(len(piece.samples), len(out) - made)
+            out[made : made + count] = piece.samples[:count]
+            made, self._expected = made + count, piece.start + count
+            if count < len(piece.samples):
+                self._unsent.appendleft(Received(piece.samples[count:], piece.start + count))
+        return made
+
+    def _stamp(self, offset: int, index: int) -> None:
+        for key, value in (
+            (uhd_messages.RX_TIME, uhd_messages.time_tuple(index, self._rate)),
+            (uhd_messages.RX_RATE, pmt.from_double(self._rate)),
+            (_RX_FREQ, pmt.from_double(self._radio.frequency)),
+        ):
+            self.gateway.add_item_tag(0, offset, key, value)
+
+    def _report(self, event: str) -> None:
+        if not self._has_listeners(_ASYNC_MSGS):
+            return
+        seconds, rest = divmod(self._now, self._rate)
+        time = pmt.cons(pmt.from_long(int(seconds)), pmt.from_double(rest / self._rate))
+        report = pmt.make_dict()
+        for key, value in (
+            ("event_code", pmt.list1(pmt.intern(event))),
+            ("time_spec", time),
+            ("channel", pmt.from_uint64(0)),
+        ):
+            report = pmt.dict_add(report, pmt.intern(key), value)
+        self.gateway.message_port_pub(_ASYNC_MSGS, pmt.cons(pmt.intern("uhd_async_msg"), report))
+
+    def _on_command(self, message: Any) -> None:
+        command = uhd_messages.command(message)
+        frequency = messages.number(command.get("freq", pmt.PMT_NIL))
+        if frequency is None or frequency <= 0:
+            self._warn_once("ignoring commands that set no freq above 0")
+            return
+        with self._lock:
+            self._retunes.append((uhd_messages.command_time(command), frequency))
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._warn(text)
