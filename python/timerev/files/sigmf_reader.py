@@ -1,0 +1,270 @@
+"""Reading SigMF recordings, ours and other tools', a piece at a time."""
+
+import hashlib
+import json
+import re
+import tarfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+EXTENSION = {"name": "timerev", "version": "1.0.0", "optional": True}
+
+_META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+_MAX_METADATA_BYTES = 64 * 2**20
+_PIECE = 2**18
+_DATATYPE = re.compile(r"c(?:([iu])(8)(?:_[lb]e)?|(f(?=32|64)|[iu](?=16|32))(16|32|64)_([lb])e)")
+
+
+@dataclass(frozen=True)
+class _Extent:
+    """Bytes of a file."""
+
+    path: Path
+    offset: int
+    size: int
+
+    def blocks(self, block_size: int) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            file.seek(self.offset)
+            for done in range(0, self.size, block_size):
+                wanted = min(block_size, self.size - done)
+                block = file.read(wanted)
+                if len(block) < wanted:
+                    raise ValueError(f"{self.path} ends early; it was cut short")
+                yield block
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A recording's facts. What another tool did not store is None, and `notes` is then empty."""
+
+    sample_rate: float | None
+    frequency: float | None
+    format_fields: dict[str, Any] | None
+    notes: dict[str, Any]
+    _component: np.dtype = field(repr=False)
+    # Each capture's index in the receiver's stream, and its bytes.
+    _captures: list[tuple[int, _Extent]] = field(repr=False)
+
+    @property
+    def length(self) -> int:
+        """The number of samples stored."""
+        return sum(extent.size for _, extent in self._captures) // (2 * self._component.itemsize)
+
+    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        """(start, complex64 samples) in order. `start` counts the samples lost in gaps too."""
+        for start, extent in self._captures:
+            for index, block in enumerate(extent.blocks(_PIECE * 2 * self._component.itemsize)):
+                yield start + index * _PIECE, _samples(block, self._component)
+
+
+def read_recording(path: str | Path) -> Recording:
+    """Open either file of a recording, their common stem, or an uncompressed .sigmf archive."""
+    path = Path(path)
+    try:
+        return _read(path)
+    except OSError as fault:
+        raise ValueError(f"cannot read {fault.filename or path}: {fault.strerror}") from None
+
+
+def sigmf_library() -> Any:
+    try:
+        import sigmf
+    except ImportError:
+        raise ValueError("recordings need the sigmf package: pip install sigmf") from None
+    return sigmf
+
+
+def file_names(path: Path) -> tuple[Path, Path]:
+    """The metadata file and the data file that go with a name."""
+    if path.name in ("", ".."):
+        raise ValueError(f"a recording needs a file name, but {path} is a folder")
+    stem = path.stem if path.suffix in (_META, _DATA, _ARCHIVE) else path.name
+    return path.with_name(stem + _META), path.with_name(stem + _DATA)
+
+
+def validate(metadata: Any, path: Path) -> None:
+    library = sigmf_library()
+    from jsonschema import ValidationError
+
+    try:
+        with warnings.catch_warnings():
+            # Other tools' undeclared fields do not concern the samples.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            library.validate.validate(metadata)
+    except ValidationError as fault:
+        place = "/".join(map(str, fault.absolute_path)) or "the top level"
+        raise ValueError(f"{path} is not valid SigMF, at {place}: {fault.message[-200:]}") from None
+
+
+def _read(path: Path) -> Recording:
+    data = None
+    if path.suffix == _ARCHIVE and path.is_file():
+        meta, data = _archive_members(path)
+    else:
+        meta = _whole_file(file_names(path)[0])
+    metadata = _parse(meta)
+    fields, captures = metadata["global"], metadata["captures"] or [{"core:sample_start": 0}]
+    try:
+        _check_readable(fields)
+        component = _component_type(fields["core:datatype"])
+        data = data or _whole_file(_data_path(meta.path, fields))
+        layout = _layout(fields, captures, data, 2 * component.itemsize)
+        _check_hash(fields, data)
+    except ValueError as fault:
+        raise ValueError(f"recording {meta.path}: {fault}") from None
+    rate, frequency = fields.get("core:sample_rate"), captures[0].get("core:frequency")
+    return Recording(
+        None if rate is None else float(rate),
+        None if frequency is None else float(frequency),
+        fields.get("timerev:format"),
+        fields.get("timerev:notes", {}),
+        component,
+        layout,
+    )
+
+
+def _whole_file(path: Path) -> _Extent:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise ValueError(f"{path} must be a plain file")
+    return _Extent(path.absolute(), 0, size)
+
+
+def _archive_members(path: Path) -> tuple[_Extent, _Extent]:
+    try:
+        with tarfile.open(path, "r:") as archive:
+            # macOS adds a "._" twin of each file.
+            files = [m for m in archive if m.isfile() and not Path(m.name).name.startswith("._")]
+    except tarfile.TarError as fault:
+        raise ValueError(f"{path} is not a whole, uncompressed SigMF archive: {fault}") from None
+    extents = []
+    for suffix in (_META, _DATA):
+        found = [m for m in files if m.name.endswith(suffix) and not m.issparse()]
+        if len(found) != 1:
+            raise ValueError(f"{path} must hold one {suffix} file, not {len(found)}; unpack it")
+        extents.append(_Extent(path.absolute(), found[0].offset_data, found[0].size))
+    return extents[0], extents[1]
+
+
+def _parse(meta: _Extent) -> dict[str, Any]:
+    if meta.size > _MAX_METADATA_BYTES:
+        raise ValueError(f"{meta.path} holds more metadata than the limit of 64 MiB")
+    try:
+        # Given bytes, json detects UTF-16 and byte-order marks.
+        text = b"".join(meta.blocks(_MAX_METADATA_BYTES))
+        metadata = json.loads(text, object_pairs_hook=_unique, parse_constant=_refuse_constant)
+    except UnicodeDecodeError as fault:
+        raise ValueError(f"{meta.path} must be saved as UTF-8: {fault}") from None
+    except (ValueError, RecursionError) as fault:
+        raise ValueError(f"{meta.path} is not valid JSON: {fault}") from None
+    if isinstance(metadata, dict):
+        # They say nothing about the samples, and checking thousands of them takes seconds.
+        metadata["annotations"] = []
+    validate(metadata, meta.path)
+    return metadata
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if entries.setdefault(key, value) != value:
+            raise ValueError(f"{key!r} is given twice, with different values")
+    return entries
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a JSON number")
+
+
+def _check_readable(fields: dict[str, Any]) -> None:
+    if fields.get("core:num_channels", 1) != 1:
+        raise ValueError(f"core:num_channels must be 1, not {fields['core:num_channels']}")
+    if fields.get("core:metadata_only"):
+        raise ValueError("it holds no samples (core:metadata_only)")
+    for extension in fields.get("core:extensions", []):
+        name, version = extension["name"], extension["version"]
+        if name == EXTENSION["name"]:
+            if version.lstrip("v").split(".")[0] != "1":
+                raise ValueError(f"its timerev fields have version {version}; this release reads 1")
+        elif not extension["optional"]:
+            raise ValueError(f"it cannot be read without the SigMF extension {name!r}")
+    for key in ("timerev:format", "timerev:notes"):
+        if not isinstance(fields.get(key, {}), dict):
+            raise ValueError(f"{key} must be a JSON object, not {fields[key]!r}")
+
+
+def _component_type(datatype: str) -> np.dtype:
+    match = _DATATYPE.fullmatch(datatype)
+    if not match:
+        raise ValueError(
+            f"core:datatype must be complex with a byte order, such as cf32_le, not {datatype!r}"
+        )
+    kind, bits = match[1] or match[3], int(match[2] or match[4])
+    return np.dtype(f"{'>' if match[5] == 'b' else '<'}{kind}{bits // 8}")
+
+
+def _data_path(meta_path: Path, fields: dict[str, Any]) -> Path:
+    name = fields.get("core:dataset")
+    if name is None:
+        return file_names(meta_path)[1]
+    if Path(name).name != name:
+        raise ValueError(f"core:dataset must name a file beside the metadata, not {name!r}")
+    return meta_path.with_name(name)
+
+
+def _layout(
+    fields: dict[str, Any], captures: list[dict[str, Any]], data: _Extent, sample_size: int
+) -> list[tuple[int, _Extent]]:
+    starts = [int(capture["core:sample_start"]) for capture in captures]
+    # Writers differ on whether these count from core:offset.
+    origin = int(fields.get("core:offset", 0))
+    starts = [start - origin for start in starts] if starts[0] >= origin else starts
+    headers = [int(capture.get("core:header_bytes", 0)) for capture in captures]
+    size = data.size - sum(headers) - int(fields.get("core:trailing_bytes", 0))
+    stored = size // sample_size
+    if "timerev:samples" in fields:
+        promised = fields["timerev:samples"]
+        if type(promised) is not int or size != promised * sample_size:
+            raise ValueError(f"its data holds {stored} samples, but {promised!r} were recorded")
+    # A recorder that was killed may have left the data behind the metadata, and in mid-sample.
+    elif "timerev:format" not in fields and (size % sample_size or starts[-1] > stored):
+        raise ValueError(
+            f"{data.size} bytes of data do not fit its captures and core:datatype; is it cut short?"
+        )
+
+    layout = []
+    skipped, lost = data.offset, None
+    ends = [*starts[1:], stored]
+    for capture, start, end, header in zip(captures, starts, ends, headers, strict=True):
+        skipped += header
+        shift = int(capture.get("core:global_index", start + (lost or 0))) - start
+        if lost is not None and shift < lost:
+            raise ValueError(f"core:global_index goes back at sample {start}")
+        lost = shift
+        count = max(min(end, stored) - start, 0)
+        extent = _Extent(data.path, skipped + start * sample_size, count * sample_size)
+        layout.append((start + shift, extent))
+    return layout
+
+
+def _check_hash(fields: dict[str, Any], data: _Extent) -> None:
+    if "core:sha512" in fields:
+        digest = hashlib.sha512()
+        for block in data.blocks(2**20):
+            digest.update(block)
+        if digest.hexdigest() != fields["core:sha512"].lower():
+            raise ValueError("its data does not match core:sha512; it is damaged or was changed")
+
+
+def _samples(block: bytes, component: np.dtype) -> np.ndarray:
+    parts = np.frombuffer(block, component)
+    if component.kind != "f":
+        full_scale = 2.0 ** (8 * component.itemsize - 1)
+        parts = parts / full_scale - (component.kind == "u")
+    return parts.astype(np.float32).view(np.complex64)
