@@ -175,3 +175,9 @@ class BurstFormat:
         frame[: self.header_positions.start] = np.concatenate([self.preamble, self.sync_word])
         frame[self.pilot_positions] = self.pilots
         return frame
+
+
+def checked_format(value: object) -> BurstFormat:
+    if not isinstance(value, BurstFormat):
+        raise TypeError(f"format must be a timerev.BurstFormat, not {type(value).__name__}")
+    return value

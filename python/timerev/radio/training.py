@@ -48,7 +48,7 @@ class Training:
         self.start = self.label_start + self.label_length + self.slot // 2
         self.stop = self.start + PERIODS * self.period
         self.silence_start = self.stop + self.slot // 2
-        self.silence = self.slot + 640
+        self.silence = 2 * self.slot + 448
         self._context = b"sounding" + format.signature
 
     def symbols(self, number: int) -> np.ndarray:

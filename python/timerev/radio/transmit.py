@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from ..core.precoding import Precoder
-from .burst import BurstFormat
+from .burst import BurstFormat, checked_format
 from .shaping import pulse_taps
 from .training import Training
 
@@ -60,9 +60,7 @@ class Modulator:
     """Makes the bursts of one format. All antennas, and all bursts, share one scale."""
 
     def __init__(self, format: BurstFormat) -> None:
-        if not isinstance(format, BurstFormat):
-            raise TypeError(f"format must be a BurstFormat, not {type(format).__name__}")
-        self.format = format
+        self.format = checked_format(format)
         self._training = Training(format)
         self._pulse = _Interpolator(format, np.ones((1, 1)))
         self._by_scheme: dict[str, _Interpolator] = {}

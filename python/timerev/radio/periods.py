@@ -1,0 +1,94 @@
+"""Estimation on the periods of a received training sequence, in the frequency domain."""
+
+import math
+
+import numpy as np
+
+from .shaping import pulse_taps
+from .training import Training
+
+# Symbols over which the phase counts as constant when the noise is measured.
+_SEGMENT = 32
+_FINE_STEPS = 1024
+
+
+class Periods:
+    """`blocks` are received periods, one a row. A spectrum has passed the matched filter."""
+
+    def __init__(self, training: Training) -> None:
+        self._training = training
+        self._step = training.format.samples_per_symbol
+        self.length = training.period * self._step
+        self._frequencies = np.fft.fftfreq(self.length, 1 / self._step)  # cycles a symbol
+        taps = pulse_taps(self._step, training.format.rolloff)
+        wrapped = np.bincount((np.arange(len(taps)) - len(taps) // 2) % self.length, taps)
+        self._matched = np.fft.fft(wrapped).real
+
+    def carrier_and_spectrum(self, blocks: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
+        """The carrier offset in cycles a sample, within `reach`, and the mean spectrum without it."""
+        gram = blocks @ blocks.conj().T
+        lags = [np.trace(gram, -lag) for lag in range(len(gram))]
+        turns = np.argmax(np.fft.fft(lags, _FINE_STEPS).real) / _FINE_STEPS
+        folded = np.exp(-2j * np.pi * turns * np.arange(len(blocks))) @ blocks / len(blocks)
+        bins = np.fft.fft(
+            folded * np.exp(-2j * np.pi * turns * np.arange(self.length) / self.length)
+        )
+
+        # Whole turns a period are left open, but only the right number gathers the taps.
+        def sharpness(shift: int) -> float:
+            spectrum = np.roll(bins, -shift) * self._matched
+            cir = self.cir(spectrum, self.strongest_phase(spectrum))
+            return float(np.var(np.sum(np.abs(cir) ** 2, axis=0)))
+
+        limit = math.ceil(reach * self.length)
+        whole = max(range(-limit - 1, limit + 1), key=sharpness)
+        return float(whole + turns) / self.length, np.roll(bins, -whole) * self._matched
+
+    def strongest_phase(self, spectrum: np.ndarray) -> float:
+        """The sampling phase, within half a symbol, at which the taps hold the most energy."""
+        ordered, period = np.fft.fftshift(spectrum), self._training.period
+        return float(np.angle(np.vdot(ordered[period:], ordered[:-period])) / (2 * np.pi))
+
+    def cir(self, spectrum: np.ndarray, phase: float) -> np.ndarray:
+        """The least-squares (antennas, slot) taps. The blocks began on the middle tap."""
+        training = self._training
+        taps = np.fft.ifft(self._sampled(spectrum, phase) * training.spectrum.conj())
+        slots = np.roll(taps, training.slot // 2).reshape(-1, training.slot)
+        return slots / math.sqrt(training.slot)
+
+    def average(self, blocks: np.ndarray) -> tuple[np.ndarray, float]:
+        """The mean spectrum, free of phase wander and clock drift, and the noise power."""
+        spectra = np.fft.fft(blocks) * self._matched
+        places = np.arange(len(blocks)) - (len(blocks) - 1) / 2
+        slope = places / (places @ places)
+        ramp = np.zeros(self.length)  # the radians a period that each bin has been turned back
+        for _ in range(3):
+            mean = spectra.mean(axis=0)
+            phases = np.unwrap(np.angle(spectra @ mean.conj()))
+            spectra *= np.exp(-1j * (phases - phases.mean()))[:, None]
+            mean = spectra.mean(axis=0)
+            power = np.abs(mean) ** 2
+            centred = self._frequencies - self._frequencies @ power / power.sum()
+            turning = (slope @ spectra * mean.conj()).imag
+            drift = centred * (centred @ turning) / (centred**2 @ power)
+            spectra *= np.exp(-1j * np.outer(places, drift))
+            ramp += drift + slope @ phases
+        mean = spectra.mean(axis=0)
+        # What turns from period to period also turns within each; first order is enough there.
+        within = (np.arange(self.length) + 0.5) / self.length - 0.5
+        steady = mean - np.fft.fft(within * np.fft.ifft(1j * ramp * mean))
+        return steady, self._noise_power(spectra)
+
+    def _noise_power(self, spectra: np.ndarray) -> float:
+        """What does not repeat, less the phase noise, which a receiver's tracking removes."""
+        symbols = np.fft.ifft(self._sampled(spectra, 0.0)).reshape(len(spectra), -1, _SEGMENT)
+        mean = symbols.mean(axis=0)
+        rest = symbols - mean
+        along = np.abs(np.sum(rest * mean.conj(), axis=2)) ** 2 / np.sum(np.abs(mean) ** 2, axis=1)
+        freedom = (len(spectra) - 1) * len(mean) * (_SEGMENT - 1)
+        return float(np.vdot(rest, rest).real - along.sum()) / freedom
+
+    def _sampled(self, spectra: np.ndarray, phase: float) -> np.ndarray:
+        """The spectra of one sample a symbol, taken `phase` symbols late."""
+        late = spectra * np.exp(2j * np.pi * phase * self._frequencies)
+        return late.reshape(*spectra.shape[:-1], self._step, -1).mean(axis=-2)

@@ -1,0 +1,208 @@
+"""From received samples to channel estimates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .acquire import Acquisition, Candidate
+from .burst import BurstFormat, checked_format
+from .periods import Periods
+from .shaping import half_span, matched_symbols
+from .training import PERIODS, Training
+
+# How far the detector may be off: in symbols, and in cycles a symbol.
+_POSITION_SLACK = 96
+_CARRIER_SLACK = 0.012
+# The symbols of silence on which DC offset and carrier leakage are measured.
+_QUIET = 192
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelEstimate:
+    """One sounding's result, in the units that `design` takes.
+
+    cir: (antennas, cir_length), the matched filter's output for one unit symbol. A phase and a
+        delay common to all antennas are arbitrary.
+    noise_power: per symbol at that filter's output.
+    sounding: the number that the burst carried.
+    sample, sample_fraction: their sum is where the burst began in the stream, by way of tap 0.
+    carrier_offset: in Hz.
+    outside: the share of the channel's energy that was found outside the `cir_length` taps.
+    """
+
+    cir: np.ndarray
+    noise_power: float
+    sounding: int
+    sample: int
+    carrier_offset: float
+    outside: float = 0.0
+    sample_fraction: float = 0.0
+
+    @property
+    def snr_db(self) -> float:
+        """The transmit-side SNR: the mean channel energy per antenna over the noise power."""
+        energy = np.sum(np.abs(self.cir) ** 2) / len(self.cir)
+        with np.errstate(divide="ignore"):
+            return float(10 * (np.log10(energy) - np.log10(self.noise_power)))
+
+
+@dataclass(frozen=True)
+class _Located:
+    """`middle` is the index among a candidate's samples of the burst's start, by the middle tap."""
+
+    number: int
+    middle: int
+    carrier: float
+
+
+class Estimator:
+    """Finds the sounding bursts in a stream. How the stream is cut into calls changes nothing."""
+
+    def __init__(self, format: BurstFormat) -> None:
+        self.format = checked_format(format)
+        self._training = training = Training(format)
+        self._periods = Periods(training)
+        self._step = step = format.samples_per_symbol
+        self._lead = half_span(format.rolloff)
+        self._slack = _POSITION_SLACK + training.slot // 2
+        self._latest = -math.inf
+        self._acquisition = Acquisition(
+            format.preamble_period * step,
+            len(format.preamble) * step,
+            self._slack * step,
+            (training.silence_start + self._slack + training.slot + _QUIET) * step,
+        )
+
+    def push(self, samples: Any) -> list[ChannelEstimate]:
+        """The estimates that these samples complete."""
+        return self._estimates(self._acquisition.push(samples))
+
+    def gap(self, missing_samples: int) -> list[ChannelEstimate]:
+        """Skip samples that never arrived. A sounding that they touch is dropped."""
+        return self._estimates(self._acquisition.gap(missing_samples))
+
+    def flush(self) -> list[ChannelEstimate]:
+        """End the stream."""
+        return self._estimates(self._acquisition.flush())
+
+    def _estimates(self, candidates: list[Candidate]) -> list[ChannelEstimate]:
+        estimates = []
+        for candidate in candidates:
+            if not candidate.complete or candidate.start < self._latest:
+                continue
+            with np.errstate(all="ignore"):
+                located = self._locate(candidate)
+                estimate = located and self._measure(candidate, located)
+            if estimate:
+                self._latest = estimate.sample + self._training.stop * self._step
+                estimates.append(estimate)
+        return estimates
+
+    def _locate(self, candidate: Candidate) -> _Located | None:
+        """A first estimate, from the periods that are whole wherever the burst really starts."""
+        training, periods, step = self._training, self._periods, self._step
+        rough = candidate.start - candidate.first
+        skipped = math.ceil(self._slack / training.period)
+        first = rough + training.start * step + skipped * periods.length
+        inner = slice(first, first + (PERIODS - 2 * skipped) * periods.length)
+        if not _repeats(candidate.samples[inner], periods.length, step):
+            return None
+        if not np.isfinite(candidate.samples).all():
+            return None
+        samples = _turned_back(candidate.samples - candidate.samples.mean(), candidate.carrier)
+        blocks = samples[inner].reshape(-1, periods.length)
+        offset, spectrum = periods.carrier_and_spectrum(blocks, _CARRIER_SLACK / step)
+        samples = _turned_back(samples, offset)
+        phase = periods.strongest_phase(spectrum)
+        taps = periods.cir(spectrum, phase).ravel()
+
+        slot, length = training.slot, self.format.cir_length
+        profile = np.sum(np.abs(taps.reshape(-1, slot)) ** 2, axis=0)
+        start = int(np.argmax(_window_sums(np.append(profile, profile[: length - 1]), length)))
+        # A slot's delay would pass for the next antenna; the label can be read at one delay only.
+        nearest = (start + length // 2) % slot - slot // 2
+        reach = math.ceil(self._slack / slot)
+        for middle in sorted((nearest + n * slot for n in range(-reach, reach + 1)), key=abs):
+            if abs(middle) > self._slack:
+                break
+            delay = middle - length // 2
+            cir = np.roll(taps, -delay - slot // 2).reshape(-1, slot)[:, :length]
+            position = rough + (training.label_start + delay + phase) * step
+            count = training.label_length + length - 1
+            label = matched_symbols(samples, position, count, step, self.format.rolloff)
+            number = training.read_label(label, cir)
+            if number is not None:
+                return _Located(number, rough + middle * step, candidate.carrier + offset)
+        return None
+
+    def _measure(self, candidate: Candidate, located: _Located) -> ChannelEstimate | None:
+        training, periods, step = self._training, self._periods, self._step
+        silence = located.middle + (training.silence_start + training.slot) * step
+        quiet = slice(silence, silence + _QUIET * step)
+        samples = _without_offsets(candidate.samples, quiet, located.carrier)
+        first = located.middle + training.start * step
+        blocks = samples[first : first + PERIODS * periods.length].reshape(PERIODS, -1)
+        spectrum, noise_power = periods.average(blocks)
+        phase = periods.strongest_phase(spectrum)
+        taps = periods.cir(spectrum, phase)
+        profile = np.sum(np.abs(taps) ** 2, axis=0)
+        if not np.isfinite(noise_power + profile.sum()):
+            return None
+        # Samples in single precision cannot show less.
+        noise_power = max(noise_power, 1e-15 * profile.sum())
+        floor = len(taps) * noise_power / (PERIODS * training.slot)
+        start, outside = _window(profile, self.format.cir_length, floor, len(taps))
+        position = (start - training.slot // 2 + phase - self._lead) * step
+        return ChannelEstimate(
+            cir=taps[:, start : start + self.format.cir_length].copy(),
+            noise_power=float(noise_power),
+            sounding=located.number,
+            sample=candidate.first + located.middle + round(position),
+            carrier_offset=float(located.carrier * self.format.sample_rate),
+            outside=outside,
+            sample_fraction=position - round(position),
+        )
+
+
+def _repeats(samples: np.ndarray, lag: int, step: int) -> bool:
+    """A quick test that spares data bursts and noise the search."""
+    varying = samples - samples.mean()
+    needed = 4 * math.sqrt(step / len(samples)) * np.vdot(varying, varying).real
+    return bool(abs(np.vdot(varying[:-lag], varying[lag:])) > needed)
+
+
+def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
+    return samples * np.exp(-2j * np.pi * carrier * np.arange(len(samples)))
+
+
+def _without_offsets(samples: np.ndarray, quiet: slice, carrier: float) -> np.ndarray:
+    """Remove the receiver's DC offset, the carrier offset and the transmitter's carrier leakage."""
+    turn = _turned_back(np.ones(len(samples)), carrier)
+    steady = samples * turn
+    tones = np.stack([turn[quiet], np.ones_like(turn[quiet])], axis=1)
+    if abs(carrier) * len(tones) < 0.25:  # too close to be told apart on the silence
+        return steady - samples[quiet].mean() * turn
+    offset, leakage = np.linalg.lstsq(tones, steady[quiet], rcond=None)[0]
+    return steady - offset * turn - leakage
+
+
+def _window_sums(values: np.ndarray, length: int) -> np.ndarray:
+    return np.convolve(values, np.ones(length), "valid")
+
+
+def _window(profile: np.ndarray, length: int, floor: float, antennas: int) -> tuple[int, float]:
+    """The first of the `length` taps that matter, and the share of the energy outside them.
+
+    `floor` is the mean that noise adds to each tap of `profile`, which sums over the antennas.
+    """
+    # Noise must not choose the window: it would pick its own largest taps.
+    clear = np.maximum(profile - floor * (1 + 4 / math.sqrt(antennas)), 0)
+    sums = _window_sums(clear if clear.any() else profile, length)
+    good = np.flatnonzero(sums >= sums.max() - floor)
+    # A pulse rings on both sides, and echoes follow it: of equal windows, put it a third in.
+    start = int(good[np.argmin(np.abs(good + length // 3 - np.argmax(profile)))])
+    energies = profile - floor
+    inside, total = energies[start : start + length].sum(), energies.sum()
+    return start, float(np.clip(1 - inside / total, 0, 1))
