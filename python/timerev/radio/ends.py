@@ -44,12 +44,12 @@ class Sender:
     def __init__(
         self, format: BurstFormat, plan: Plan, eq_length: int | None, device_rate: float | None
     ) -> None:
-        self._format, self._plan, self._eq_length = format, plan, eq_length
+        self._plan, self._eq_length = plan, eq_length
         self._modulator = Modulator(format)
-        self._echoes = format.cir_length * format.samples_per_symbol
+        echoes = format.cir_length * format.samples_per_symbol
         timeline = DeviceTimeline if device_rate else Timeline
         self.rate = device_rate or format.sample_rate
-        self.schedule = Schedule(plan, timeline(self.rate, self._echoes))
+        self.schedule = Schedule(plan, timeline(self.rate, echoes))
         self._gives_up = not device_rate and bool(plan.bursts or plan.duration)
         self._precoders: dict[str, Precoder] = {}
         self._counts = TransmitterStatus()
@@ -72,12 +72,7 @@ class Sender:
         scheme = schedule.scheme
         burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme])
         samples = self._counted(burst)
-        start = schedule.book_data(samples.shape[1])
-        if schedule.finished:
-            # No later burst will push this one's end through a virtual radio.
-            silence = 4 * self._echoes + 256 * self._format.samples_per_symbol
-            samples = np.pad(samples, ((0, 0), (0, silence)))
-        return start, samples
+        return schedule.book_data(samples.shape[1]), samples
 
     def use(self, estimate: ChannelEstimate) -> None:
         """Raises ValueError, and changes nothing, if no precoder can be designed from it."""
@@ -105,6 +100,7 @@ class Sender:
             peak_to_average_db=self._peak if schedule.soundings else None,
             estimate_age=schedule.estimate_age,
             stale=schedule.unanswered > 0,
+            timeouts=schedule.timeouts,
             lead=schedule.timeline.lead,
         )
 

@@ -111,7 +111,7 @@ class Schedule:
 
     def __init__(self, plan: Plan, timeline: Timeline) -> None:
         self._plan, self.timeline = plan, timeline
-        self.bursts = self.soundings = 0
+        self.bursts = self.soundings = self.timeouts = 0
         # Soundings in a row whose estimate did not come in time.
         self.unanswered = 0
         self._origin: int | None = None
@@ -150,6 +150,7 @@ class Schedule:
                 return Step.WAIT
             self._deadline = None
             self.unanswered += 1
+            self.timeouts += 1
         if not may_send or self.finished:
             return Step.WAIT
         had_turns = self.bursts - self._bursts_at_sounding >= len(self._plan.schemes)

@@ -12,7 +12,8 @@ class TransmitterStatus:
     """`bursts` counts data bursts and `clipped` samples; `peak_to_average_db` is the highest yet.
 
     `estimate_age` is in seconds, and None without an estimate. `stale` says that the last
-    sounding's estimate is overdue. `lead` is how many seconds early a device gets its bursts.
+    sounding's estimate is overdue, and `timeouts` counts the soundings of which that was true.
+    `lead` is how many seconds early a device gets its bursts.
     """
 
     bursts: int = 0
@@ -25,6 +26,7 @@ class TransmitterStatus:
     malformed: int = 0
     estimate_age: float | None = None
     stale: bool = False
+    timeouts: int = 0
     lead: float = 0.0
 
     def __str__(self) -> str:
