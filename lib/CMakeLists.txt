@@ -19,6 +19,7 @@ add_library(timerev_kernels STATIC
     simd/gaussian.cc
     simd/philox.cc
     simd/saturate.cc
+    simd/receiver_loops.cc
     simd/scale.cc
     simd/slicer.cc
     simd/toeplitz.cc)

@@ -3,23 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 
 #include "products.h"
+#include "receiver_loops.h"
 
 namespace gr::timerev {
 namespace {
-
-// Two samples. Every CPU of interest has such a vector, so this needs no run-time dispatch.
-using Pair = float __attribute__((vector_size(16)));
-
-Pair load(const void* from) {
-    Pair pair;
-    std::memcpy(&pair, from, sizeof pair);
-    return pair;
-}
-
-Sample total(Pair pair) { return {pair[0] + pair[2], pair[1] + pair[3]}; }
 
 struct Level {
     Tap mean;
@@ -43,9 +32,9 @@ Baseband::Baseband(const Sample* x, size_t count, double carrier, size_t measure
                    size_t padding)
     : padded_(count + 2 * padding), padding_(padding) {
     Sample* const out = padded_.data() + padding;
-    std::transform(x, x + count, out, [](Sample value) {
-        return std::isfinite(value.real()) && std::isfinite(value.imag()) ? value : Sample();
-    });
+    const float* const parts = reinterpret_cast<const float*>(x);
+    std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(out),
+                   [](float part) { return std::isfinite(part) ? part : 0; });
     measure_from = std::min(measure_from, count);
     const Level level = level_of(out + measure_from, count - measure_from);
     const Sample mean(level.mean);
@@ -68,13 +57,12 @@ Baseband::Baseband(const Sample* x, size_t count, double carrier, size_t measure
     }
 }
 
-const Sample* Baseband::at(ptrdiff_t first) const {
-    const ptrdiff_t last = ptrdiff_t(padded_.size() - padding_);
-    return padded_.data() + std::clamp<ptrdiff_t>(first + ptrdiff_t(padding_), 0, last);
-}
-
-MatchedFilter::MatchedFilter(const Sample* table, size_t rows, size_t length)
-    : rows_(rows), length_(length), width_(2 * (length + length % 2)), table_(rows * width_) {
+MatchedFilter::MatchedFilter(Isa isa, const Sample* table, size_t rows, size_t length)
+    : isa_(isa),
+      rows_(rows),
+      length_(length),
+      width_((2 * length / BlendedTaps::width_step + 1) * BlendedTaps::width_step),
+      table_(rows * width_) {
     for (size_t row = 0; row < rows; ++row) {
         for (size_t at = 0; at < 2 * length; ++at) {
             table_[row * width_ + at] = table[row * length + at / 2].real();
@@ -99,34 +87,14 @@ void MatchedFilter::run(const Baseband& x, double position, size_t stride, bool 
     const double place = (position - nearest + 0.5) * steps;
     const size_t row = std::min(size_t(place), rows_ - 2);
     const float high = float(slopes ? steps : place - double(row)), low = slopes ? -high : 1 - high;
-    const float* const taps = &table_[row * width_];
-    const auto tap = [&](size_t at) {
-        return low * load(taps + at) + high * load(taps + width_ + at);
-    };
-    const ptrdiff_t first = ptrdiff_t(nearest) - ptrdiff_t(length_ / 2);
-    const auto input = [&](size_t index) { return x.at(first + ptrdiff_t(index * stride)); };
+    const BlendedTaps taps{&table_[row * width_], width_, low, high};
 
-    // Outputs in groups share the interpolated taps, and their sums do not wait for each other.
-    constexpr size_t group = 8;
-    size_t done = 0;
-    for (; done + group <= count; done += group) {
-        std::array<const Sample*, group> from;
-        for (size_t lane = 0; lane < group; ++lane) from[lane] = input(done + lane);
-        Pair sums[group] = {};
-        for (size_t at = 0; at < width_; at += 4) {
-            const Pair weight = tap(at);
-            for (size_t lane = 0; lane < group; ++lane) {
-                sums[lane] += weight * load(from[lane] + at / 2);
-            }
-        }
-        for (size_t lane = 0; lane < group; ++lane) out[done + lane] = total(sums[lane]);
-    }
-    for (; done < count; ++done) {
-        const Sample* const from = input(done);
-        Pair sum = {};
-        for (size_t at = 0; at < width_; at += 4) sum += tap(at) * load(from + at / 2);
-        out[done] = total(sum);
-    }
+    // Outputs that see none of the piece are zeros.
+    ptrdiff_t first = ptrdiff_t(nearest) - ptrdiff_t(length_ / 2);
+    const ptrdiff_t step = ptrdiff_t(stride);
+    for (; count && first < -ptrdiff_t(width()); --count, first += step) *out++ = 0;
+    while (count && first + ptrdiff_t(count - 1) * step > x.size()) out[--count] = 0;
+    if (count) apply_taps(isa_, taps, x.data() + first, stride, out, count);
 }
 
 }  // namespace gr::timerev

@@ -16,7 +16,7 @@ constexpr double walk_penalty = 3;
 struct Filter {
     double level, slope;
     double level_variance, covariance, slope_variance;
-    double surprise = 0, spread = 1;  // the last innovation and its variance
+    double surprise = 0, spread = 1, precision = 1;  // the last innovation, its variance, 1 / that
 
     void predict(double step, double walk_rate) {
         level += step * slope;
@@ -30,7 +30,8 @@ struct Filter {
             surprise -= two_pi * std::floor(surprise / two_pi + 0.5);
         }
         spread = level_variance + 1 / seen.weight;
-        const double level_gain = level_variance / spread, slope_gain = covariance / spread;
+        precision = 1 / spread;
+        const double level_gain = level_variance * precision, slope_gain = covariance * precision;
         level += level_gain * surprise;
         slope += slope_gain * surprise;
         slope_variance -= slope_gain * covariance;
@@ -51,7 +52,7 @@ double likeliest_rate(const std::vector<Observation>& seen, const Filter& start,
             Filter& filter = filters[rate];
             filter.predict(seen[at].time - seen[at - 1].time, walk_rates[rate]);
             filter.update(seen[at], values);
-            squares[rate] += filter.surprise * filter.surprise / filter.spread;
+            squares[rate] += filter.surprise * filter.surprise * filter.precision;
             products[rate] *= filter.spread;
             if (at % 16 == 0 || at + 1 == seen.size()) {
                 logs[rate] += std::log(products[rate]);
@@ -91,7 +92,7 @@ std::vector<double> smooth(const std::vector<Observation>& seen, double slope_va
         const Filter& state = filtered[at];
         const double shift = state.level_variance * level_pull + state.covariance * slope_pull;
         fit[at] = state.level + shift;
-        level_pull += state.surprise / state.spread - shift * seen[at].weight;
+        level_pull += state.surprise * state.precision - shift * seen[at].weight;
         if (at) slope_pull += (seen[at].time - seen[at - 1].time) * level_pull;
     }
     return fit;

@@ -48,10 +48,12 @@ void multiply(std::vector<Sample>& y, const Curve<Tap>& factor) {
     size_t hint = 0;
     for (size_t first = 0; first < y.size(); first += run_length) {
         const Tap start = factor.at(double(first), hint);
-        const Sample step((factor.at(double(first + run_length), hint) - start) / (1. * run_length));
+        const Sample step((factor.at(double(first + run_length), hint) - start) /
+                          (1. * run_length));
         const int count = int(std::min(run_length, y.size() - first));
         Sample* const run = &y[first];
-        for (int at = 0; at < count; ++at) run[at] = times(run[at], Sample(start) + step * float(at));
+        for (int at = 0; at < count; ++at)
+            run[at] = times(run[at], Sample(start) + step * float(at));
     }
 }
 
@@ -130,7 +132,8 @@ private:
         for (size_t at = 0; at < used_; ++at) {
             const Run& run = runs_[at];
             const Sample* const first = &gains_[run.index];
-            const Sample mean = std::accumulate(first, first + run.count, Sample()) / float(run.count);
+            const Sample mean =
+                std::accumulate(first, first + run.count, Sample()) / float(run.count);
             for (size_t k = 0; k < run.count; ++k) scatter += power(first[k] - mean);
             freedom += double(run.count - 1);
             signal += double(run.count - 1) * power(mean);

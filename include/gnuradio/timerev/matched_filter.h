@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/timerev/types.h>
+#include <gnuradio/timerev/variant.h>
 
 #include <vector>
 
@@ -14,8 +15,9 @@ public:
     // `carrier` is in cycles per sample. The mean and the power are those from `measure_from` on.
     Baseband(const Sample* x, size_t count, double carrier, size_t measure_from, size_t padding);
 
-    // `length` samples from `first` on, which may lie anywhere; `length` is at most the padding.
-    const Sample* at(ptrdiff_t first) const;
+    // Indices run from -padding to size() + padding, with zeros beyond the piece.
+    const Sample* data() const { return padded_.data() + padding_; }
+    ptrdiff_t size() const { return ptrdiff_t(padded_.size() - 2 * padding_); }
 
 private:
     std::vector<Sample> padded_;
@@ -26,7 +28,7 @@ class MatchedFilter {
 public:
     // `rows` rows of `length` (odd) taps, whose peaks step evenly from half a sample before the
     // middle tap to half a sample after it. Only the real parts count.
-    MatchedFilter(const Sample* table, size_t rows, size_t length);
+    MatchedFilter(Isa isa, const Sample* table, size_t rows, size_t length);
 
     // The padding that a Baseband needs for this filter.
     size_t width() const { return width_ / 2; }
@@ -41,8 +43,9 @@ private:
     void run(const Baseband& x, double position, size_t stride, bool slopes, Sample* out,
              size_t count) const;
 
+    Isa isa_;
     size_t rows_, length_;
-    size_t width_;              // floats in a row: each tap twice, then zeros
+    size_t width_;  // floats in a row: each tap twice, then zeros
     std::vector<float> table_;
 };
 

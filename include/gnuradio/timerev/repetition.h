@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/timerev/types.h>
+#include <gnuradio/timerev/variant.h>
 
 #include <vector>
 
@@ -21,10 +22,10 @@ struct Repetition {
     double strength;  // correlation coefficient
 };
 
-// The windows above the threshold that are the strongest within reach = blocks + 2 either way.
+// The windows above the threshold that are the best within reach = blocks + 2 either way.
 // The first 2 reach and the last 2 reach - 1 blocks are context only. `first_block` numbers the
 // first block within the stream, so that every sum rounds alike wherever the stream is cut.
-std::vector<Repetition> find_repetitions(const RepetitionSearch& search, const Sample* x,
+std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search, const Sample* x,
                                          size_t count, size_t first_block);
 
 }  // namespace gr::timerev

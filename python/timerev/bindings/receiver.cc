@@ -26,11 +26,12 @@ py::list repetitions(py::handle x, size_t first_block, size_t hop, size_t blocks
     require(hop && merge && hop % merge == 0, "hop must be a multiple of merge, and above 0");
     require(blocks && blocks < (1u << 30), "blocks must be from 1 to 2^30");
     const Streams samples = Streams::single(x, "x", Access::convert);
+    const Isa isa = request_variant().isa;
     std::vector<Repetition> found;
     {
         const ReleasedGil released(samples.length());
-        found = find_repetitions({hop, blocks, merge, threshold}, samples.data(), samples.length(),
-                                 first_block);
+        found = find_repetitions(isa, {hop, blocks, merge, threshold}, samples.data(),
+                                 samples.length(), first_block);
     }
     py::list result;
     for (const Repetition& one : found) {
@@ -67,8 +68,9 @@ std::unique_ptr<Synchronizer> make_synchronizer(py::handle pulses, size_t sample
     const size_t rows = py::len(table);
     const std::vector<Sample> taps = to_samples(table.attr("ravel")(), "pulses");
     require(rows >= 2 && taps.size() / rows % 2, "pulses must be 2 or more rows of an odd length");
-    return std::make_unique<Synchronizer>(request_variant().isa, std::move(layout),
-                                          MatchedFilter(taps.data(), rows, taps.size() / rows));
+    const Isa isa = request_variant().isa;
+    return std::make_unique<Synchronizer>(
+        isa, std::move(layout), MatchedFilter(isa, taps.data(), rows, taps.size() / rows));
 }
 
 py::object find(const Synchronizer& self, py::handle x, double position, double carrier,

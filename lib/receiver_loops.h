@@ -1,0 +1,36 @@
+// The receiver's two loops over every sample.
+#pragma once
+
+#include <gnuradio/timerev/types.h>
+#include <gnuradio/timerev/variant.h>
+
+namespace gr::timerev {
+
+// In double precision, so that any level and a large DC offset are safe.
+struct Sums {
+    Tap plain, half, full;  // of x, and of its products with x one and two blocks later
+    double energy = 0;
+
+    Sums operator+(const Sums& other) const {
+        return {plain + other.plain, half + other.half, full + other.full, energy + other.energy};
+    }
+};
+
+// The last two blocks have no partners: only their `plain` and `energy` have a meaning.
+void sum_blocks(Isa isa, const Sample* x, size_t hop, Sums* sums, size_t blocks);
+
+// Real taps between two rows of a table: low * row[i] + high * row[width + i]. A row holds each
+// tap twice, and `width` is a multiple of `width_step`.
+struct BlendedTaps {
+    static constexpr size_t width_step = 8;
+
+    const float* row;
+    size_t width;
+    float low, high;
+};
+
+// out[n] is the sum of the taps times the samples from x[n * stride] on.
+void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
+                size_t count);
+
+}  // namespace gr::timerev

@@ -1,0 +1,116 @@
+#include "receiver_loops.h"
+
+#include "products.h"
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "simd/receiver_loops.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "simd/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::timerev::HWY_NAMESPACE {
+
+// The sums are short, so wider vectors would lose more in adding up their lanes than they gain.
+constexpr hn::CappedTag<double, 4> wide;
+constexpr hn::CappedTag<float, BlendedTaps::width_step> narrow;
+using Wide = hn::Vec<decltype(wide)>;
+using Narrow = hn::Vec<decltype(narrow)>;
+
+HWY_INLINE Wide load_wide(const Sample* x) {
+    return hn::PromoteTo(wide, hn::LoadU(hn::Rebind<float, decltype(wide)>(), as_floats(x)));
+}
+
+HWY_INLINE Tap total(Wide v) {
+    double parts[4] = {};
+    hn::StoreU(v, wide, parts);
+    return {parts[0] + parts[2], parts[1] + parts[3]};
+}
+
+HWY_INLINE Sample total(Narrow v) {
+    float parts[8] = {};
+    hn::StoreU(v, narrow, parts);
+    return {(parts[0] + parts[4]) + (parts[2] + parts[6]),
+            (parts[1] + parts[5]) + (parts[3] + parts[7])};
+}
+
+// The sum of a * conj(b), from the lane-wise products of a with b and with b's parts swapped.
+HWY_INLINE Tap correlation(Wide straight, Wide crossed) {
+    const Tap real = total(straight), imag = total(crossed);
+    return {real.real() + real.imag(), imag.imag() - imag.real()};
+}
+
+void sum_each_block(const Sample* x, size_t hop, Sums* sums, size_t blocks) {
+    constexpr size_t step = hn::MaxLanes(wide) / 2;
+    for (size_t block = 0; block < blocks; ++block, x += hop) {
+        const size_t lag = block + 2 < blocks ? hop : 0;
+        Wide plain = hn::Zero(wide), energy = plain;
+        Wide half = plain, half_crossed = plain, full = plain, full_crossed = plain;
+        size_t at = 0;
+        for (; at + step <= hop; at += step) {
+            const Wide now = load_wide(x + at), swapped = hn::Reverse2(wide, now);
+            const Wide next = load_wide(x + at + lag), last = load_wide(x + at + 2 * lag);
+            plain = hn::Add(plain, now);
+            energy = hn::MulAdd(now, now, energy);
+            half = hn::MulAdd(next, now, half);
+            half_crossed = hn::MulAdd(next, swapped, half_crossed);
+            full = hn::MulAdd(last, now, full);
+            full_crossed = hn::MulAdd(last, swapped, full_crossed);
+        }
+        const Tap squares = total(energy);
+        Sums sum{total(plain), correlation(half, half_crossed), correlation(full, full_crossed),
+                 squares.real() + squares.imag()};
+        for (; at < hop; ++at) {
+            const Tap now(x[at]), next(x[at + lag]), last(x[at + 2 * lag]);
+            sum = sum + Sums{now, times_conj(next, now), times_conj(last, now), power(now)};
+        }
+        sums[block] = sum;
+    }
+}
+
+// The outputs of a group share the blended taps, and their sums do not wait for each other.
+template <size_t group>
+HWY_INLINE void apply_to_group(const BlendedTaps& taps, const Sample* x, size_t stride,
+                               Sample* out) {
+    const Narrow low = hn::Set(narrow, taps.low), high = hn::Set(narrow, taps.high);
+    Narrow sums[group];
+    TIMEREV_UNROLL
+    for (size_t n = 0; n < group; ++n) sums[n] = hn::Zero(narrow);
+    for (size_t at = 0; at < taps.width; at += hn::MaxLanes(narrow)) {
+        const Narrow tap = hn::MulAdd(high, hn::LoadU(narrow, taps.row + taps.width + at),
+                                      hn::Mul(low, hn::LoadU(narrow, taps.row + at)));
+        TIMEREV_UNROLL
+        for (size_t n = 0; n < group; ++n) {
+            sums[n] = hn::MulAdd(tap, hn::LoadU(narrow, as_floats(x + n * stride) + at), sums[n]);
+        }
+    }
+    TIMEREV_UNROLL
+    for (size_t n = 0; n < group; ++n) out[n] = total(sums[n]);
+}
+
+void apply_to_all(const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
+                  size_t count) {
+    size_t at = 0;
+    for (; at + 8 <= count; at += 8) apply_to_group<8>(taps, x + at * stride, stride, out + at);
+    for (; at < count; ++at) apply_to_group<1>(taps, x + at * stride, stride, out + at);
+}
+
+}  // namespace gr::timerev::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::timerev {
+
+void sum_blocks(Isa isa, const Sample* x, size_t hop, Sums* sums, size_t blocks) {
+    TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, sums, blocks);
+}
+
+void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
+                size_t count) {
+    TIMEREV_DISPATCH(isa, apply_to_all)(taps, x, stride, out, count);
+}
+
+}  // namespace gr::timerev
+#endif
