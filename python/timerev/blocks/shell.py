@@ -70,7 +70,8 @@ class Shell(Composite):
         inputs = [item.itemsize for item in worker._input_types]
         outputs = [item.itemsize for item in worker._output_types]
         super().__init__(name, inputs, outputs)
-        self.connect(self, *([inlet.block] if inlet else []), worker)
+        if inputs:
+            self.connect(self, *([inlet.block] if inlet else []), worker)
         for port in range(1, len(inputs)):
             self.connect((self, port), (worker, port))
         for port in range(len(outputs)):
