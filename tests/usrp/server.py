@@ -7,6 +7,7 @@ import json
 import socketserver
 import sys
 import threading
+from contextlib import suppress
 
 from usrp.air import Air
 from usrp.device import Device
@@ -46,7 +47,8 @@ class Handler(socketserver.StreamRequestHandler):
             result = f"!{type(error).__name__}: {error}"
         parts = list(result) if isinstance(result, tuple) else [result]
         samples = parts.pop() if isinstance(parts[-1], bytes) else b""
-        self.wfile.write(" ".join(map(str, parts)).encode() + b"\n" + samples)
+        with suppress(ConnectionError):  # the program has ended
+            self.wfile.write(" ".join(map(str, parts)).encode() + b"\n" + samples)
 
 
 class Server(socketserver.ThreadingUnixStreamServer):

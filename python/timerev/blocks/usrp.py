@@ -8,9 +8,9 @@ from typing import Any
 from gnuradio import blocks, gr, uhd
 
 from ..core import checks
-from ..radio.burst import BurstFormat
+from ..radio.burst import BurstFormat, checked_format
+from . import uhd_messages
 
-_LENGTH_TAG = "packet_len"
 _B210_MASTER_CLOCKS = {1: 61.44e6, 2: 30.72e6}  # the highest, by channel count
 # A B210's channels share one oscillator; UHD supports no timed tuning on the others.
 _NO_TIMED_TUNING = ("B210", "X410", "X440")
@@ -31,11 +31,11 @@ class UsrpRadio:
 
     def connect(self, top_block: Any, transmitter: Any, receiver: Any) -> None:
         """Wire the samples and the sink's events. The estimate message is left to the caller."""
-        for antenna in range(self.sink.input_signature().min_streams()):
+        for antenna in range(_channel_count(self.sink)):
             top_block.connect((transmitter, antenna), (self.sink, antenna))
         top_block.msg_connect(self.sink, "async_msgs", transmitter, "async_msgs")
         top_block.connect((self.source, 0), (receiver, 0))
-        for spare in range(1, self.source.output_signature().min_streams()):
+        for spare in range(1, _channel_count(self.source)):
             top_block.connect((self.source, spare), blocks.null_sink(gr.sizeof_gr_complex))
 
 
@@ -56,8 +56,7 @@ def open_usrp(
 
     Raises ValueError for a radio that is absent, or lacks the channels, rate, frequency or gain.
     """
-    if not isinstance(format, BurstFormat):
-        raise TypeError(f"format must be a BurstFormat, not {type(format).__name__}")
+    format = checked_format(format)
     frequency = checks.positive("frequency", frequency)
     tx_gain = None if tx_gain is None else checks.real("tx_gain", tx_gain)
     rx_gain = None if rx_gain is None else checks.real("rx_gain", rx_gain)
@@ -93,15 +92,30 @@ def open_usrp(
     return UsrpRadio(sender.block, listener.block, sender.block.get_center_freq(0), tuple(notes))
 
 
-def tune_together(block: Any, frequency: float, channels: int) -> None:
-    """Tune a USRP block's channels at one instant, which lets some radios repeat their phases."""
-    block.set_command_time(block.get_time_now() + uhd.time_spec(_TUNING_LEAD))
+def tune_together(block: Any, frequency: float) -> None:
+    """Tune all channels of a USRP block, at one instant where that makes their phases repeat."""
+    channels = _channel_count(block)
+    timed = channels > 1 and _model(block).upper() not in _NO_TIMED_TUNING
+    if timed:
+        block.set_command_time(block.get_time_now() + uhd.time_spec(_TUNING_LEAD))
     try:
         for channel in range(channels):
             block.set_center_freq(frequency, channel)
     finally:
-        block.clear_command_time()
-    time.sleep(_TUNING_LEAD + _LOCK_TIME)
+        if timed:
+            block.clear_command_time()
+    time.sleep(_TUNING_LEAD * timed + _LOCK_TIME)
+
+
+def check_sample_rate(block: Any, sample_rate: float) -> None:
+    """Raise ValueError if a USRP block runs at another rate: UHD takes the nearest it can do."""
+    actual = block.get_samp_rate()
+    if not math.isclose(actual, sample_rate, rel_tol=_TOLERANCE):
+        raise ValueError(
+            f"sample_rate: the {_model(block)} cannot run at {sample_rate / 1e6:.9g} MS/s; the "
+            f"nearest is {actual / 1e6:.9g} MS/s, with its master clock at "
+            f"{block.get_clock_rate() / 1e6:.9g} MHz"
+        )
 
 
 class _Side:
@@ -117,7 +131,7 @@ class _Side:
                 self._check_channels_with_one_open()
             raise ValueError(f"cannot open {address!r} to {verb}: {reason}") from None
         self._check_channels(self.block)
-        self._model = self.block.get_usrp_info(0)["mboard_id"]
+        self._model = _model(self.block)
         self.is_b210 = self._model == "B210"
 
     def prepare_clocks(self, rate: float) -> None:
@@ -128,13 +142,7 @@ class _Side:
 
     def set_rate(self, rate: float) -> None:
         self.block.set_samp_rate(rate)
-        actual = self.block.get_samp_rate()
-        if not math.isclose(actual, rate, rel_tol=_TOLERANCE):
-            raise ValueError(
-                f"sample_rate: the {self._model} cannot {self._verb} at {rate / 1e6:.9g} MS/s; the "
-                f"nearest is {actual / 1e6:.9g} MS/s, with its master clock at "
-                f"{self.block.get_clock_rate() / 1e6:.9g} MHz"
-            )
+        check_sample_rate(self.block, rate)
 
     def tune(self, frequency: float) -> None:
         span = self.block.get_freq_range(0)
@@ -143,11 +151,7 @@ class _Side:
                 f"frequency must be from {span.start() / 1e6:g} to {span.stop() / 1e6:g} MHz for "
                 f"the {self._model} to {self._verb}, not {frequency / 1e6:g} MHz"
             )
-        if self._channels > 1 and self._model.upper() not in _NO_TIMED_TUNING:
-            tune_together(self.block, frequency, self._channels)
-        else:
-            for channel in range(self._channels):
-                self.block.set_center_freq(frequency, channel)
+        tune_together(self.block, frequency)
         for channel in range(self._channels):
             actual = self.block.get_center_freq(channel)
             if not math.isclose(actual, frequency, rel_tol=_TOLERANCE):
@@ -177,7 +181,7 @@ class _Side:
     def _open(self, channels: int) -> Any:
         stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
         if self._verb == "transmit":
-            return uhd.usrp_sink(self._address, stream, _LENGTH_TAG)
+            return uhd.usrp_sink(self._address, stream, str(uhd_messages.LENGTH))
         # With several channels, gr-uhd itself starts the stream at a time just ahead.
         return uhd.usrp_source(self._address, stream)
 
@@ -214,6 +218,14 @@ def b210_master_clock(sample_rate: float, channels: int = 2) -> float:
     """The fastest clock a power of two above the rate; odd ratios bypass the half-band filters."""
     doublings = math.floor(math.log2(_B210_MASTER_CLOCKS[channels] / sample_rate))
     return sample_rate * 2 ** min(max(doublings, 0), 8)
+
+
+def _model(block: Any) -> str:
+    return block.get_usrp_info(0)["mboard_id"]
+
+
+def _channel_count(block: Any) -> int:
+    return max(block.input_signature().min_streams(), block.output_signature().min_streams())
 
 
 def _fields(address: str) -> dict[str, str]:
