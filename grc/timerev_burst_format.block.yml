@@ -49,14 +49,14 @@ parameters:
 value: ${ timerev.BurstFormat(antennas, modulation, symbols, cir_length, sample_rate, samples_per_symbol, rolloff, backoff_db, seed) }
 
 asserts:
-- ${ antennas >= 1 }
+- ${ 1 <= antennas <= 16 }
 - ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }
-- ${ symbols >= 1 }
-- ${ cir_length >= 1 }
+- ${ 1 <= symbols <= 1000000 }
+- ${ 1 <= cir_length <= 256 }
 - ${ sample_rate > 0 }
-- ${ samples_per_symbol >= 2 }
-- ${ 0 < rolloff <= 1 }
-- ${ backoff_db >= 0 }
+- ${ 2 <= samples_per_symbol <= 16 }
+- ${ 0.05 <= rolloff <= 1 }
+- ${ 0 <= backoff_db <= 100 }
 - ${ seed >= 0 }
 
 templates:

@@ -13,12 +13,20 @@ from grc.companion import BLOCK_FILES, BLOCKS, Canvas, stream_ports
 CIR = "[[1, 0.5j, 0.1], [0.3, -1, 0.2j]]"
 PRECODERS = ["tr_precoder", "etr_precoder"]
 CIR_BLOCKS = [*PRECODERS, "miso_channel"]
+RADIO_ENDS = ["transmitter", "receiver"]
+RADIO_BLOCKS = [*RADIO_ENDS, "channel_estimator", "virtual_radio"]
+FOUR_ANTENNAS = {"format": "timerev.BurstFormat(antennas=4)"}
 MODULATIONS = ['"bpsk"', '"qpsk"', '"8psk"', '"16qam"', '"64qam"', "stock_qpsk"]
 
 # Python's None means "needed unless cir is given", which would leave a new block in error.
 CANVAS_DEFAULTS = {name: {"antennas": 4, "cir_length": 33} for name in CIR_BLOCKS}
+CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BLOCKS}
+# A block's ID is text on the canvas.
+CANVAS_DEFAULTS["transmitter"]["clock"] = ""
+# Variables, which have no ports, and their Python names.
+VARIABLES = {"burst_format": "BurstFormat"}
 # Parameters that call a method instead of being an argument.
-CANVAS_ONLY = {"ber_sink": {"restart_on"}}
+CANVAS_ONLY = {"ber_sink": {"restart_on"}, "receiver": {"restart_on"}}
 
 # Block, parameters, and the vector length of each stream input and output.
 MODES = [
@@ -51,6 +59,14 @@ MODES = [
     *[("power_meter", {"average": each}, [1, 1], [1] * 3) for each in ["True", "False"]],
     *[("ber_sink", {"modulation": each}, [1, 1], [1]) for each in MODULATIONS],
     ("ber_sink", {"max_errors": 100, "label": "A", "restart_on": "(1, 2)"}, [1, 1], [1]),
+    ("transmitter", {}, [], [1] * 2),
+    ("transmitter", {**FOUR_ANTENNAS, "schemes": '["mmse"]', "eq_length": 9}, [], [1] * 4),
+    ("receiver", {}, [1], [1] * 4),
+    ("receiver", {"schemes": '("tr", "etr", "mmse")'}, [1], [1] * 6),
+    ("channel_estimator", {}, [1], []),
+    ("estimate_subscriber", {"address": "inproc://estimates"}, [], []),
+    ("virtual_radio", {}, [1] * 2, [1]),
+    ("virtual_radio", {**FOUR_ANTENNAS, "channel": "[1, 0.5]"}, [1] * 4, [1]),
 ]
 
 # Block, parameters, and a part of the assert that must fail.
@@ -106,6 +122,14 @@ BAD_VALUES = [
     ("ber_sink", {"modulation": "4"}, "modulation in"),
     ("ber_sink", {"max_errors": -1}, "max_errors >= 0"),
     ("ber_sink", {"report_every": 0}, "report_every >= 1"),
+    *[(name, {"format": 2}, "isinstance(format") for name in RADIO_BLOCKS],
+    *[(name, {"schemes": '("zf",)'}, "set(schemes) <=") for name in RADIO_ENDS],
+    *[(name, {"schemes": '("tr", "tr")'}, "len(set(schemes))") for name in RADIO_ENDS],
+    ("transmitter", {"sounding_period": 0}, "sounding_period > 0"),
+    ("transmitter", {"clock": "the sink"}, "isidentifier"),
+    ("burst_format", {"samples_per_symbol": 1}, "samples_per_symbol"),
+    ("estimate_subscriber", {"address": "localhost"}, "in address"),
+    ("virtual_radio", {"coherence": -1}, "coherence >= 0"),
 ]
 
 # Block, parameters that use the variable `live`, its two values, and the method that gets them.
@@ -114,6 +138,9 @@ LIVE_VALUES = [
     ("etr_precoder", {"scheme": "mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
     ("miso_channel", {"snr_db": "live"}, 10, -3, "set_snr_db"),
     ("ber_sink", {"restart_on": "live"}, 10, 5, "restart_on"),
+    ("receiver", {"restart_on": "live"}, 10, 5, "restart_on"),
+    ("virtual_radio", {"snr_db": "live"}, 10, 5, "set_snr_db"),
+    ("virtual_radio", {"realization": "live"}, 0, 5, "set_realization"),
 ]
 
 
@@ -129,12 +156,18 @@ def test_description_follows_the_schema(path):
 
 
 def test_every_block_has_a_mode():
-    assert {name for name, *_ in MODES} == set(BLOCKS)
+    assert {name for name, *_ in MODES} == set(BLOCKS) - set(VARIABLES)
+
+
+def test_burst_format_is_a_variable(platform, tmp_path):
+    canvas = Canvas(platform, "burst_format", {"antennas": 3, "modulation": '"16qam"'})
+    expected = timerev.BurstFormat(antennas=3, modulation="16qam")
+    assert canvas.graph.evaluate("block") == canvas.build(tmp_path).block == expected
 
 
 @pytest.mark.parametrize("name", BLOCKS)
 def test_parameters_match_the_python_signature(platform, name):
-    arguments = inspect.signature(getattr(timerev, name)).parameters
+    arguments = inspect.signature(getattr(timerev, VARIABLES.get(name, name))).parameters
     expected = {key: argument.default for key, argument in arguments.items()}
     expected.update(CANVAS_DEFAULTS.get(name, {}))
     block = Canvas(platform, name, {}).block

@@ -1,5 +1,4 @@
-from ..radio.burst import BurstFormat
-from ..radio.ends import checked_format
+from ..radio.burst import BurstFormat, checked_format
 from ..radio.sounding import Estimator
 from .base import WORK_DONE, Buffers
 from .listening import ListeningShell, ListeningWorker

@@ -27,6 +27,7 @@ def estimate_message(estimate: ChannelEstimate) -> Any:
         "sounding": int(estimate.sounding),
         "sample": int(estimate.sample),
         "carrier_offset": float(estimate.carrier_offset),
+        "outside": float(estimate.outside),
     }
     taps = estimate.cir.astype(np.complex64).ravel().tolist()
     return pmt.cons(plain_message(metadata), pmt.init_c32vector(len(taps), taps))
@@ -55,6 +56,7 @@ def read_estimate(message: Any, format: BurstFormat) -> ChannelEstimate:
         sounding=checks.whole("sounding", value("sounding"), 0),
         sample=checks.whole("sample", value("sample"), -checks.MAX_COUNT),
         carrier_offset=value("carrier_offset"),
+        outside=value("outside"),
     )
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks
 
-from ..radio.burst import BurstFormat
-from ..radio.ends import Listener, checked_format, checked_schemes
+from ..radio.burst import BurstFormat, checked_format
+from ..radio.ends import Listener, checked_schemes
 from ..radio.receive import Payload
 from ..radio.status import ReceiverStatus
 from . import messages, tags

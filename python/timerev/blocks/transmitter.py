@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 
 from ..core import checks
-from ..radio.burst import BurstFormat
-from ..radio.ends import Sender, checked_format, checked_schemes
+from ..radio.burst import BurstFormat, checked_format
+from ..radio.ends import Sender, checked_schemes
 from ..radio.schedule import Plan, Step
 from ..radio.status import TransmitterStatus
 from . import messages, uhd_messages

@@ -7,8 +7,7 @@ from typing import Any
 import pmt
 
 from ..core import checks
-from ..radio.burst import BurstFormat
-from ..radio.ends import checked_format
+from ..radio.burst import BurstFormat, checked_format
 from ..radio.virtual import Impairments, Received, VirtualFrontEnd
 from . import messages, tags, uhd_messages
 from .base import SAMPLE, WORK_DONE, Block, Buffers

@@ -23,12 +23,6 @@ from .transmit import Burst, Modulator
 _MOST_UNANSWERED = 5
 
 
-def checked_format(value: Any) -> BurstFormat:
-    if not isinstance(value, BurstFormat):
-        raise TypeError(f"format must be a timerev.BurstFormat, not {value!r}")
-    return value
-
-
 def checked_schemes(value: Any) -> tuple[str, ...]:
     if isinstance(value, str) or not isinstance(value, Sequence):
         raise TypeError(f"schemes must be a tuple of names, such as ('tr', 'etr'), not {value!r}")
