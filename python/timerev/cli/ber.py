@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(ber_table(points), flush=True)
     finally:
         for path in arguments.out:
-            results.write(path, study, points)
+            results.write(path, study.config(), points)
             note(f"wrote {path}")
     for path in arguments.plot:
         figures.save(ber_plot.ber_figure(points), path)

@@ -16,7 +16,7 @@ _HEADER = (
     "stopped on",
     "",
 )
-_DOMINATED = (
+DOMINATED = (
     "# * A few channels dominate this mean, so its interval cannot be trusted: "
     "use more realizations."
 )
@@ -27,7 +27,7 @@ def ber_table(points: Sequence[Point]) -> str:
     rows: list[tuple[str, ...]] = [("precoder", *_HEADER)]
     rows += [(label, *_cells(point)) for label, curve in labelled for point in curve]
     doubtful = any(point.ber and not point.reliable for point in points)
-    return "\n".join([f"# {title}", aligned(rows), *[_DOMINATED] * doubtful])
+    return "\n".join([f"# {title}", aligned(rows), *[DOMINATED] * doubtful])
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

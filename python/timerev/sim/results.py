@@ -1,14 +1,16 @@
 """The records of a run, and the files that hold them."""
 
 import json
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from ..core.statistics import Tally
 from ..files.atomic import check_writable, write_text
 from ..files.tables import write_csv
 from .curves import Curve
-from .study import Study
 
 FORMAT = 1
 
@@ -63,10 +65,18 @@ def check_output(path: Path) -> None:
     check_writable("out", path)
 
 
-def write(path: Path, study: Study, points: list[Point]) -> None:
-    records = [asdict(point) for point in points]
+def write(path: Path, config: dict[str, Any], points: Sequence[Point]) -> None:
+    records = [_record(point) for point in points]
     if path.suffix.lower() == ".csv":
         write_csv(path, [{**record, "format": FORMAT} for record in records])
     else:
-        result = {"format": FORMAT, "config": study.config(), "points": records}
+        result = {"format": FORMAT, "config": config, "points": records}
         write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
+
+
+def _record(point: Point) -> dict[str, Any]:
+    """NaN stands for a figure that was not measured, which a file shows as null."""
+    return {
+        name: None if isinstance(value, float) and math.isnan(value) else value
+        for name, value in asdict(point).items()
+    }

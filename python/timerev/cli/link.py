@@ -1,0 +1,210 @@
+"""`timerev link`."""
+
+import argparse
+import itertools
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..core.modulation import MODULATIONS
+from ..core.precoding import SCHEMES
+from ..core.profiles import MODELS
+from ..files import channels
+from ..report.link_table import link_table, live_text
+from ..sim import results
+from ..sim.radio.options import LinkOptions
+from ..sim.radio.replay import Replay, recorder_for
+from ..sim.radio.run import LinkPoint, Run
+from ..sim.radio.virtual import VirtualRun
+from .console import live, logs_kept_from_results, note, stop_requests
+from .options import given, number, number_or_text
+
+_SEVERAL = ("--scheme", "--snr", "--impairments", "--out", "--plot")
+_GROUPS = {
+    "the link": (
+        ("--scheme", str, "NAME", f"{', '.join(SCHEMES)}; they take turns (default: tr etr)"),
+        ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
+        ("--sounding-period", float, "S", "seconds between soundings (default: 0.1)"),
+        ("--duration", float, "S", "radio seconds; 0 is until Ctrl-C (default: 2; 10 on a device)"),
+        ("--bursts", number, "N", "stop after so many data bursts"),
+        ("--frequency", float, "HZ", "the carrier (default: 2.4e9, on the virtual radio only)"),
+    ),
+    "the burst format": (
+        ("--antennas", number, "M", "transmit antennas (default: 2, or the file's)"),
+        ("--modulation", str, "NAME", f"{', '.join(MODULATIONS)} (default: qpsk)"),
+        ("--symbols", number, "N", "payload of a burst (default: 4000)"),
+        ("--cir-length", number, "L", "taps sounded, one a symbol (default: 24)"),
+        ("--sample-rate", float, "HZ", "samples a second (default: 10e6)"),
+        ("--samples-per-symbol", number, "N", "(default: 2)"),
+        ("--rolloff", float, "R", "of the root-raised-cosine pulse (default: 0.25)"),
+        ("--backoff-db", float, "DB", "mean power under full scale (default: 15)"),
+        ("--seed", number, "N", "of every random stream (default: 0)"),
+    ),
+    "the virtual radio, which is the default": (
+        ("--snr", str, "DB", "values and start:step:stop ranges, in dB (default: 20)"),
+        ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
+        ("--tap-spacing", float, "NS", "in ns (default: stretched to the symbol rate)"),
+        ("--coherence", float, "S", "seconds a channel lasts; 0 is for ever (default: a sounding)"),
+        ("--impairments", str, "WORD", "none, and changes such as clock_ppm=5 (default: all on)"),
+    ),
+    "a USRP, which transmits only when given --device and --frequency": (
+        ("--device", str, "ADDRESS", "UHD address, such as type=b200"),
+        ("--rx-device", str, "ADDRESS", "of a separate receiver"),
+        ("--tx-gain", float, "DB", "(default: the lowest)"),
+        ("--rx-gain", float, "DB", "(default: the middle of its range)"),
+    ),
+    "files": (
+        ("--out", Path, "FILE", "results, as .json or .csv"),
+        ("--plot", Path, "FILE", "the curves, as .png, .pdf or .svg"),
+        ("--record", Path, "NAME", "the received samples, as SigMF"),
+        ("--decode", Path, "NAME", "read a SigMF recording instead of a radio"),
+        ("--save-channels", Path, "FILE", "the sounded channels, as .npz for --channel"),
+    ),
+}
+_MOST_ENERGY_OUTSIDE = 0.05
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    for title, options in _GROUPS.items():
+        add = parser.add_argument_group(title).add_argument
+        for flag, kind, metavar, text in options:
+            if flag in _SEVERAL:
+                add(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
+            else:
+                add(flag, type=kind, metavar=metavar, help=text)
+    parser.set_defaults(out=[], plot=[])
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options = LinkOptions(**given(arguments, LinkOptions))
+    _check_outputs(arguments, options)
+    measured: list[list[LinkPoint]] = []
+    with ExitStack() as stack:
+        with logs_kept_from_results():
+            runs = _runs(options)
+            first = next(runs)
+        stop = stack.enter_context(stop_requests())
+        # Whatever ends the run, the files are closed and what was measured is reported.
+        _open_files(first, arguments, options, stack)
+        stack.callback(_report, measured, arguments, options)
+        for text in first.notes:
+            note(text)
+        with logs_kept_from_results():
+            for link in itertools.chain([first], runs):
+                _measure(link, stop, measured)
+                if stop.is_set():
+                    raise KeyboardInterrupt
+    if not any(point.bits for points in measured for point in points):
+        raise RuntimeError(f"no burst was decoded; {_advice(options)}")
+
+
+def _check_outputs(arguments: argparse.Namespace, options: LinkOptions) -> None:
+    for path in arguments.out:
+        results.check_output(path)
+    if arguments.plot:
+        # matplotlib takes a while to import.
+        from ..report import figures
+
+        for path in arguments.plot:
+            figures.check_plot(path)
+    if arguments.record and options.decode:
+        raise ValueError("--record does not go with --decode, which only reads a recording")
+    if (arguments.record or arguments.save_channels) and len(options.snr or ()) > 1:
+        raise ValueError("--record and --save-channels take only one --snr")
+    if path := arguments.save_channels:
+        channels.check_output("save-channels", path)
+        if options.channel and path.resolve() == Path(options.channel).resolve():
+            raise ValueError("--save-channels must not be the file that --channel reads")
+
+
+def _runs(options: LinkOptions) -> Iterator[Run]:
+    if options.decode is not None:
+        yield Replay(options)
+    elif options.device is not None:
+        # Only a device needs GNU Radio.
+        from ..sim.radio.device import DeviceRun
+
+        yield DeviceRun(options)
+    else:
+        multipath = options.multipath()
+        for snr_db in options.snr:
+            yield VirtualRun(options, multipath, snr_db)
+
+
+def _open_files(
+    link: Run, arguments: argparse.Namespace, options: LinkOptions, stack: ExitStack
+) -> None:
+    if arguments.record:
+        recorder = link.monitor.recorder = recorder_for(link, options, arguments.record)
+        stack.callback(note, f"wrote {recorder.path}")
+        stack.enter_context(recorder)
+    if arguments.save_channels:
+        constants = {"sample_rate": link.format.symbol_rate}
+        if link.frequency is not None:
+            constants["frequency"] = link.frequency
+        link.monitor.channels = channels.ChannelWriter(arguments.save_channels, **constants)
+        stack.callback(_save_channels, link.monitor.channels)
+
+
+def _measure(link: Run, stop: threading.Event, measured: list[list[LinkPoint]]) -> None:
+    try:
+        link.start()
+        with live() as show:
+            while not stop.is_set() and link.step():
+                show(lambda: live_text(link.points(), link.monitor.status.snr_db))
+    except Exception:
+        link.stopped = "failure"
+        raise
+    finally:
+        try:
+            link.close()
+        finally:
+            measured.append(link.points())
+    if (outside := link.monitor.mean_outside) > _MOST_ENERGY_OUTSIDE:
+        note(f"{outside:.0%} of the channel's energy lies outside the taps: raise --cir-length")
+
+
+def _report(
+    measured: list[list[LinkPoint]], arguments: argparse.Namespace, options: LinkOptions
+) -> None:
+    points = [point for points in measured for point in points]
+    if not points:
+        return
+    # As `timerev ber` has them: curve by curve.
+    schemes = [point.scheme for point in points]
+    points.sort(key=lambda point: schemes.index(point.scheme))
+    try:
+        print(link_table(measured), flush=True)
+    finally:
+        for path in arguments.out:
+            results.write(path, options.config(), points)
+            note(f"wrote {path}")
+    drawn = [point for point in points if point.bits and math.isfinite(point.snr_db)]
+    for path in arguments.plot:
+        if not drawn:
+            note(f"there is no error rate to draw, so {path} was not written")
+            continue
+        from ..report import ber_plot, figures
+
+        figures.save(ber_plot.ber_figure(drawn), path)
+        note(f"wrote {path}")
+
+
+def _save_channels(writer: channels.ChannelWriter) -> None:
+    writer.close()
+    if not writer.count:
+        note(f"no sounding was received, so {writer.path} was not written")
+        return
+    note(f"wrote {writer.path}, with {writer.count} channels")
+    if writer.left_out:
+        note(f"the last {writer.left_out} did not fit the limit of 2 GiB")
+
+
+def _advice(options: LinkOptions) -> str:
+    if options.decode is not None:
+        return "check that the recording holds bursts of this format"
+    if options.device is not None:
+        return "check the antennas or cables, then raise --rx-gain or --tx-gain by a few dB"
+    return "raise --snr or --duration"

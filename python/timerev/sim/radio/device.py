@@ -1,0 +1,97 @@
+"""A link on USRP radios."""
+
+import time
+
+from gnuradio import gr
+
+from ...blocks.base import WORK_DONE, Buffers
+from ...blocks.listening import ListeningShell, ListeningWorker
+from ...blocks.transmitter import transmitter
+from ...blocks.usrp import open_usrp
+from ...radio.burst import BurstFormat
+from ...radio.status import TransmitterStatus
+from .monitor import Monitor
+from .options import LinkOptions
+from .run import Run, limit_reached
+
+# In seconds.
+_POLL = 0.02
+_DRAIN = 1.0
+_MOST_UNANSWERED = 20
+
+
+class DeviceRun(Run):
+    def __init__(self, options: LinkOptions) -> None:
+        format = options.format()
+        radio = open_usrp(
+            format,
+            options.device,
+            options.frequency,
+            options.rx_device,
+            options.tx_gain,
+            options.rx_gain,
+        )
+        super().__init__(options.device, format, radio.frequency, options.eq_lengths())
+        self.notes += [*radio.notes, f"transmitting on {radio.frequency / 1e6:.9g} MHz"]
+        self._bursts = options.bursts
+        # Bursts are sent only once a sounding is answered, so they alone might never end the run.
+        self._gives_up = bool(options.bursts) and not options.duration
+        self._transmitter = transmitter(
+            format,
+            options.scheme,
+            options.eq_length,
+            options.sounding_period,
+            options.bursts or 0,
+            radio.sink,
+            options.duration,
+        )
+        self._receiver = ListeningShell("receiver", _Ear(format, self.monitor))
+        self._flowgraph = gr.top_block("timerev link")
+        self._flowgraph.handle_sigint = False
+        radio.connect(self._flowgraph, self._transmitter, self._receiver)
+        self._flowgraph.msg_connect(self._receiver, "estimate", self._transmitter, "estimate")
+        self._drained_at: float | None = None
+        self._found = 0
+
+    def start(self) -> None:
+        self._flowgraph.start()
+
+    def step(self) -> bool:
+        time.sleep(_POLL)
+        if error := self._transmitter.error or self._receiver.error:
+            raise RuntimeError(str(error))
+        sent, heard = self._transmitter.status(), self.monitor.status
+        if self._gives_up and sent.estimate_age is None and sent.timeouts >= _MOST_UNANSWERED:
+            self.stopped = "no sounding"
+            return False
+        if not self._transmitter._worker.gateway.detail().done():
+            return True
+        # A USRP source never ends, so wait while the last bursts are still coming in.
+        if self._drained_at is None or heard.found != self._found:
+            self._drained_at, self._found = time.monotonic() + _DRAIN, heard.found
+        if heard.found + heard.lost < sent.bursts and time.monotonic() < self._drained_at:
+            return True
+        self.stopped = limit_reached(sent, self._bursts)
+        return False
+
+    def close(self) -> None:
+        self._flowgraph.stop()
+        self._flowgraph.wait()
+        super().close()
+
+    def transmitter_status(self) -> TransmitterStatus:
+        return self._transmitter.status()
+
+
+class _Ear(ListeningWorker):
+    """Gives a source's samples and gaps to the monitor, and its estimates to the transmitter."""
+
+    def __init__(self, format: BurstFormat, monitor: Monitor) -> None:
+        self._decoder = monitor
+        super().__init__("receiver", format, 0)
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._flushed:
+            return WORK_DONE
+        self._decode(inputs[0])
+        return 0

@@ -1,0 +1,180 @@
+"""The description of a link's run, checked when it is made."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from ...core import checks
+from ...core.channels import StoredChannels
+from ...core.precoding import SCHEMES, recipe
+from ...core.profiles import MODELS
+from ...files.channels import read_channels
+from ...radio.burst import BurstFormat
+from ...radio.impairments import Impairments
+from ..study import Study, resolve_eq_length
+
+VIRTUAL_SECONDS, DEVICE_SECONDS = 2.0, 10.0
+FORMAT_FIELDS = tuple(field.name for field in fields(BurstFormat))
+_VIRTUAL_ONLY = ("snr", "channel", "tap_spacing", "coherence", "impairments")
+_DEVICE_ONLY = ("rx_device", "tx_gain", "rx_gain")
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    """The options of `timerev link`. None is the default, which is filled in where it is known.
+
+    With `decode`, the burst format's fields stay as given, since the recording may hold them.
+    """
+
+    scheme: Any = None
+    eq_length: Any = None
+    antennas: Any = None
+    modulation: Any = None
+    symbols: Any = None
+    cir_length: Any = None
+    sample_rate: Any = None
+    samples_per_symbol: Any = None
+    rolloff: Any = None
+    backoff_db: Any = None
+    seed: Any = None
+    sounding_period: Any = None
+    duration: Any = None
+    bursts: Any = None
+    frequency: Any = None
+    snr: Any = None
+    channel: Any = None
+    tap_spacing: Any = None
+    coherence: Any = None
+    impairments: Any = None
+    device: Any = None
+    rx_device: Any = None
+    tx_gain: Any = None
+    rx_gain: Any = None
+    decode: Any = None
+
+    def __post_init__(self) -> None:
+        if self.decode is not None:
+            unused = [name for name in vars(self) if name not in (*FORMAT_FIELDS, "decode")]
+            self._refuse(unused, "does not go with --decode, which only reads a recording")
+            self._set(decode=str(self.decode))
+            return
+        if self.device is None:
+            self._refuse(_DEVICE_ONLY, "needs --device")
+            self._check_virtual_radio()
+        else:
+            self._refuse(
+                _VIRTUAL_ONLY, "describes the virtual radio, and does not go with --device"
+            )
+            if self.frequency is None:
+                raise ValueError(
+                    "--device needs --frequency, in Hz: choose one on which you may transmit"
+                )
+        self._set(frequency=checks.positive("frequency", _or(self.frequency, 2.4e9)))
+        self._set(**asdict(self.format()))
+        self._check_schemes()
+        self._check_times()
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "LinkOptions":
+        checks.choice("a link's command", config.get("command"), ["link"])
+        values = {name: value for name, value in config.items() if name != "command"}
+        for name in values:
+            checks.choice("a link's key", name, [field.name for field in fields(cls)])
+        return cls(**values)
+
+    def config(self) -> dict[str, Any]:
+        """Plain values for a result file; `from_config` gives these options back."""
+        values = {name: value for name, value in asdict(self).items() if value is not None}
+        listed = {name: list(value) for name, value in values.items() if isinstance(value, tuple)}
+        return {"command": "link", **values, **listed}
+
+    def format_fields(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in FORMAT_FIELDS}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def format(self) -> BurstFormat:
+        return BurstFormat(**self.format_fields())
+
+    def eq_lengths(self) -> dict[str, int | None]:
+        """Each scheme's equalizer length."""
+        length = self.cir_length
+        return {
+            name: recipe(length, name, self.eq_length, None, 1.0).eq_length for name in self.scheme
+        }
+
+    def multipath(self) -> Any:
+        """A model's name, or a file's channels."""
+        if self.channel in MODELS:
+            return self.channel
+        if not Path(self.channel).is_file():
+            raise ValueError(
+                f"channel must be one of {', '.join(MODELS)} or a file; not {self.channel!r}"
+            )
+        return StoredChannels(read_channels(Path(self.channel)))
+
+    def _check_virtual_radio(self) -> None:
+        study = Study(channel=_or(self.channel, "model2"), snr=_or(self.snr, 20))
+        self._set(channel=study.channel[0], snr=study.snr)
+        self._set(impairments=_impairments(_or(self.impairments, ())))
+        if self.tap_spacing is not None:
+            self._set(tap_spacing=checks.positive("tap_spacing", self.tap_spacing))
+        if self.coherence is not None:
+            self._set(coherence=checks.real("coherence", self.coherence, 0))
+        if self.channel not in MODELS:
+            antennas = self.multipath().antennas
+            if self.antennas not in (None, antennas):
+                raise ValueError(f"antennas must match {self.channel}, which has {antennas}")
+            self._set(antennas=antennas)
+
+    def _check_schemes(self) -> None:
+        study = Study(scheme=_or(self.scheme, ("tr", "etr")), eq_length=self.eq_length)
+        eq_length = resolve_eq_length(study.eq_length[0], self.cir_length)
+        if eq_length is not None and not any(SCHEMES[name].eq_length for name in study.scheme):
+            raise ValueError("--eq-length must go with a scheme that has an equalizer")
+        self._set(scheme=study.scheme, eq_length=eq_length)
+        self.eq_lengths()
+
+    def _check_times(self) -> None:
+        seconds = VIRTUAL_SECONDS if self.device is None else DEVICE_SECONDS
+        if self.bursts is not None:
+            self._set(bursts=checks.whole("bursts", self.bursts, 1))
+            seconds = 0.0
+        period = checks.real("sounding_period", _or(self.sounding_period, 0.1), 1e-6)
+        duration = checks.real("duration", _or(self.duration, seconds), 0)
+        self._set(sounding_period=period, duration=duration)
+        if not duration and not self.bursts and len(self.snr or ()) > 1:
+            raise ValueError("--duration 0 runs until Ctrl-C, so it takes only one --snr")
+
+    def _refuse(self, names: Any, reason: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+def _or(value: Any, default: Any) -> Any:
+    return default if value is None else value
+
+
+def _impairments(given: Any) -> Impairments:
+    """From its fields, or from words such as "none" and "clock_ppm=5"."""
+    if isinstance(given, Impairments):
+        return given
+    if isinstance(given, dict):
+        return Impairments(**given)
+    values: dict[str, Any] = {}
+    for word in given:
+        if word == "none":
+            continue
+        name, _, text = word.partition("=")
+        checks.choice("an impairment", name, [field.name for field in fields(Impairments)])
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise ValueError(f"an impairment must be NAME=NUMBER or none, not {word!r}") from None
+    if "clipping" in values:
+        values["clipping"] = bool(checks.whole("clipping", values["clipping"], 0, 1))
+    return Impairments.none(**values) if "none" in given else Impairments(**values)

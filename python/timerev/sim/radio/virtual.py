@@ -1,0 +1,79 @@
+"""A link on the virtual radio. One thread and no wall clock, so that a run repeats exactly."""
+
+from contextlib import suppress
+from typing import Any
+
+from ...radio.ends import Sender
+from ...radio.schedule import Plan, Step
+from ...radio.sounding import ChannelEstimate
+from ...radio.status import TransmitterStatus
+from ...radio.virtual import Received, VirtualFrontEnd
+from .options import LinkOptions
+from .run import Run, limit_reached
+
+# Any value does: an estimate is there when its sounding has been received, or it never comes.
+_TIMEOUT = 1.0
+
+
+class VirtualRun(Run):
+    def __init__(self, options: LinkOptions, multipath: Any, snr_db: float) -> None:
+        format = options.format()
+        super().__init__(options.channel, format, options.frequency, options.eq_lengths())
+        self.snr_db, self.tap_spacing = snr_db, options.tap_spacing
+        self.notes.append("virtual radio: nothing is transmitted")
+        self._options = options
+        limits = options.bursts or 0, options.duration
+        plan = Plan(options.scheme, options.sounding_period, _TIMEOUT, *limits)
+        self._sender = Sender(format, plan, options.eq_length, None)
+        self._radio = VirtualFrontEnd(
+            format.antennas,
+            format.sample_rate,
+            format.samples_per_symbol,
+            options.frequency,
+            snr_db,
+            format.backoff_db,
+            multipath,
+            options.tap_spacing,
+            options.impairments,
+            format.seed,
+        )
+        self._now = self._sent_until = 0
+
+    def step(self) -> bool:
+        try:
+            burst = self._sender.next_burst(self._now)
+        except ValueError:
+            if not self._sender.schedule.unanswered:
+                raise
+            self.stopped = "no sounding"
+            return False
+        if burst is Step.END:
+            self.stopped = limit_reached(self._sender.status(), self._options.bursts)
+            return False
+        if isinstance(burst, Step):
+            self._now += round(_TIMEOUT * self.format.sample_rate) + 1
+            return True
+        start, samples = burst
+        self._hear(self._radio.idle(start - self._sent_until))
+        if (realization := self._realization(start)) != self._radio.realization:
+            self._radio.set_channel(realization)
+        self._hear(self._radio.process(samples))
+        self._sent_until = start + samples.shape[1]
+        return True
+
+    def transmitter_status(self) -> TransmitterStatus:
+        return self._sender.status()
+
+    def _realization(self, start: int) -> int:
+        coherence = self._options.coherence
+        if coherence is None:
+            return self._sender.schedule.soundings - 1
+        return int(start / self.format.sample_rate / max(coherence, 1e-9)) if coherence else 0
+
+    def _hear(self, pieces: list[Received]) -> None:
+        for piece in pieces:
+            for event in self.monitor.receive(piece.start, piece.samples):
+                if isinstance(event, ChannelEstimate):
+                    # An estimate that no precoder fits leaves its sounding unanswered.
+                    with suppress(ValueError):
+                        self._sender.use(event)
