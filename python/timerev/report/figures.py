@@ -1,5 +1,6 @@
 """The look of every figure: fit for print, and readable without colour."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ _FORMATS = (".png", ".pdf", ".svg")
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "os^Dx*P+"
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+# Embedding one of matplotlib's own fonts draws a warning about that font's date.
+logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
 def new_figure(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, list[Any]]:

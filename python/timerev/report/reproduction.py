@@ -1,6 +1,5 @@
 """Runs the paper's experiments, and sets their outcomes down as files, a page and a summary."""
 
-import logging
 import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,8 +26,6 @@ _NOTATION = (
     "transmit power times Γ, and SNR is ρΓ over the noise power. An experiment's number leads to "
     "its figures, and to the reason for each difference."
 )
-# Embedding one of matplotlib's own fonts draws a warning about that font's date.
-logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
 def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
