@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "products.h"
 #include "receiver_loops.h"
@@ -16,10 +17,11 @@ constexpr double least_energy_share = 1e-6;
 constexpr double least_coherence = 0.6;
 
 struct Window {
-    Repetition repetition;
-    double repeated;  // the energy that repeats
-    // Strength alone would prefer the faint ringing before a burst, and energy alone the end of a
-    // stronger burst.
+    size_t block;
+    Tap tone;  // what a tone may add to the correlation
+    double strength;
+    // The energy that repeats, weighted steeply by strength. Strength alone would prefer the faint
+    // ringing before a burst, and energy alone the data of a stronger one.
     double score;
 };
 
@@ -39,18 +41,19 @@ void sum_windows(std::vector<Sums>& sums, size_t blocks, size_t first_block) {
     }
 }
 
-// The energy that adds up in phase over all periods, at the best carrier near the given one.
+// The energy that adds up in phase over all periods, at the best turn a period near `angle`.
 // Coloured noise and data may correlate from one period to the next, but not further.
-double coherent_energy(const Sample* x, size_t period, size_t periods, double carrier) {
+double coherent_energy(const Sample* x, size_t period, size_t periods, double angle) {
     const size_t count = period * periods;
     const Tap mean = std::accumulate(x, x + count, Tap(),
                                      [](Tap sum, Sample value) { return sum + Tap(value); }) /
                      double(count);
     std::vector<Tap> folded(period);
     double best = 0;
-    for (int offset = -3; offset <= 3; ++offset) {
-        const double cycles = carrier * double(period) + offset / (3.0 * double(periods));
-        const Tap step = std::polar(1.0, -two_pi * cycles);
+    // A longer preamble is found at a lower SNR, where the given carrier is no more accurate.
+    const int steps = std::max(3, int(periods) / 6 - 1);
+    for (int offset = -steps; offset <= steps; ++offset) {
+        const Tap step = std::polar(1.0, -angle - two_pi * offset / (3.0 * double(periods)));
         std::fill(folded.begin(), folded.end(), Tap());
         Tap turn = 1;
         for (size_t first = 0; first < count; first += period, turn = times(turn, step)) {
@@ -63,6 +66,71 @@ double coherent_energy(const Sample* x, size_t period, size_t periods, double ca
         best = std::max(best, energy / double(periods));
     }
     return best;
+}
+
+// A tone was there before the preamble, and turns twice as far in a period as in half of one.
+Tap tone_in(const Sums& now, const Sums& earlier, double threshold) {
+    const double size = power(earlier.full), half = power(earlier.half);
+    const double least = threshold * earlier.energy;
+    if (!(size > least * least && power(now.half) > size / 4)) return 0;
+    const Tap expected = times(earlier.half, earlier.half) / std::sqrt(half);
+    return power(earlier.full - expected) < size / 16 ? earlier.full : 0;
+}
+
+// Turns the sums into covariances, so that a DC offset drops out.
+std::vector<Window> windows_above(double threshold, std::vector<Sums>& sums, size_t reach,
+                                  size_t terms) {
+    const double share = 1 / double(terms);
+    std::vector<Window> above;
+    for (size_t at = 0; at + reach <= sums.size(); ++at) {
+        Sums& now = sums[at];
+        const Sums& later = sums[at + 2];
+        now.half -= times_conj(sums[at + 1].plain, now.plain) * share;
+        now.full -= times_conj(later.plain, now.plain) * share;
+        const double raw = (now.energy + later.energy) / 2, least = least_energy_share * raw;
+        now.energy = std::max(raw - (power(now.plain) + power(later.plain)) * share / 2, least);
+        if (at < reach) continue;
+
+        const Tap tone = tone_in(now, sums[at - reach], threshold);
+        const double energy =
+            tone == 0.0 ? now.energy : std::max(now.energy - std::sqrt(power(tone)), least);
+        if (!(power(now.full - tone) > threshold * threshold * energy * energy)) continue;
+        const double repeated = std::sqrt(power(now.full - tone));
+        const double strength = std::min(repeated / energy, 1.0), square = strength * strength;
+        above.push_back({at, tone, strength, repeated * square * square / (1.005 - strength)});
+    }
+    return above;
+}
+
+bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
+    const Window& here = windows[index];
+    for (size_t at = index + 1; at < windows.size(); ++at) {
+        if (windows[at].block > here.block + reach) break;
+        if (windows[at].score > here.score) return false;
+    }
+    for (size_t at = index; at-- > 0 && windows[at].block + reach >= here.block;) {
+        if (windows[at].score >= here.score) return false;
+    }
+    return true;
+}
+
+// The correlation that is the preamble's own, if the window holds one.
+std::optional<Tap> confirm(const Window& window, const std::vector<Sums>& sums, const Sample* x,
+                           size_t hop, size_t reach) {
+    const auto coherent = [&](size_t block, Tap correlation) {
+        return coherent_energy(x + block * hop, 2 * hop, reach / 2, std::arg(correlation));
+    };
+    const size_t now = window.block, earlier = now - reach;
+    const bool has_tone = window.tone != 0.0 &&
+                          coherent(earlier, window.tone) >= least_coherence * std::abs(window.tone);
+    const Tap own = sums[now].full - (has_tone ? window.tone : 0);
+    const double energy = coherent(now, own);
+    if (!(energy >= least_coherence * std::abs(own))) return std::nullopt;
+    if (has_tone) return own;
+    // What repeated just as much before is a weak tone, or several.
+    const double before = coherent(earlier, own);
+    const bool is_old = 2 * before > energy * std::max(1.0, sums[earlier].energy / sums[now].energy);
+    return is_old ? std::nullopt : std::optional(own);
 }
 
 }  // namespace
@@ -80,55 +148,18 @@ std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search
     sum_blocks(isa, x, hop, sums.data(), sums.size());
     sum_windows(sums, search.blocks, first_block);
 
-    // Covariances rather than products, so that a DC offset drops out.
-    const double per_sample = 1.0 / double(search.blocks * hop);
-    const size_t windows = sums.size() - reach + 1;
-    std::vector<Window> above;
-    for (size_t at = 0; at < windows; ++at) {
-        Sums& now = sums[at];
-        const Sums& later = sums[at + 2];
-        now.half -= times_conj(sums[at + 1].plain, now.plain) * per_sample;
-        if (at < reach) continue;
-        Tap full = now.full - times_conj(later.plain, now.plain) * per_sample;
-        const double raw = (now.energy + later.energy) / 2;
-        double energy = raw - (power(now.plain) + power(later.plain)) * per_sample / 2;
-
-        // A tone also repeats after half a period, and it was there before the preamble.
-        const Tap earlier = sums[at - reach].half;
-        const Tap tone = power(earlier) < power(now.half) ? earlier : now.half;
-        const double limit = search.threshold * energy;
-        if (power(tone) > limit * limit) {
-            const double size = std::sqrt(power(tone));
-            full -= times(tone, tone) / size;
-            energy -= size;
-        }
-        energy = std::max(energy, least_energy_share * raw);
-        if (power(full) > search.threshold * search.threshold * energy * energy) {
-            const double repeated = std::sqrt(power(full));
-            const double strength = std::min(repeated / energy, 1.0), square = strength * strength;
-            const double carrier = std::arg(full) / (two_pi * 2 * double(search.hop));
-            above.push_back({{at, carrier, strength}, repeated, repeated * square * square});
+    const auto above = windows_above(search.threshold, sums, reach, search.blocks * hop);
+    std::vector<Repetition> found;
+    for (size_t index = 0; index < above.size(); ++index) {
+        const Window& window = above[index];
+        if (window.block < 2 * reach || window.block + 2 * reach > sums.size()) continue;
+        if (!is_peak(above, index, reach)) continue;
+        if (const auto own = confirm(window, sums, x, hop, reach)) {
+            const double carrier = std::arg(*own) / (two_pi * 2 * double(search.hop));
+            found.push_back({window.block, carrier, window.strength});
         }
     }
-
-    std::vector<Repetition> peaks;
-    for (auto it = above.begin(); it != above.end(); ++it) {
-        const Repetition& here = it->repetition;
-        bool best = here.block >= 2 * reach && here.block + reach < windows;
-        for (auto next = it + 1; best && next != above.end(); ++next) {
-            if (next->repetition.block > here.block + reach) break;
-            best = next->score <= it->score;
-        }
-        for (auto past = it; best && past != above.begin();) {
-            if ((--past)->repetition.block + reach < here.block) break;
-            best = past->score < it->score;
-        }
-        if (!best) continue;
-        const double cycles = here.carrier * double(search.merge);
-        const double coherent = coherent_energy(x + here.block * hop, 2 * hop, reach / 2, cycles);
-        if (coherent >= least_coherence * it->repeated) peaks.push_back(here);
-    }
-    return peaks;
+    return found;
 }
 
 }  // namespace gr::timerev
