@@ -26,10 +26,9 @@ class Periods:
 
     def carrier_and_spectrum(self, blocks: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
         """The carrier offset in cycles a sample, within `reach`, and the mean spectrum without it."""
-        gram = blocks @ blocks.conj().T
-        lags = [np.trace(gram, -lag) for lag in range(len(gram))]
+        lags = [np.vdot(blocks[: len(blocks) - lag], blocks[lag:]) for lag in range(len(blocks))]
         turns = np.argmax(np.fft.fft(lags, _FINE_STEPS).real) / _FINE_STEPS
-        folded = np.exp(-2j * np.pi * turns * np.arange(len(blocks))) @ blocks / len(blocks)
+        folded = np.mean(blocks.T * np.exp(-2j * np.pi * turns * np.arange(len(blocks))), axis=1)
         bins = np.fft.fft(
             folded * np.exp(-2j * np.pi * turns * np.arange(self.length) / self.length)
         )
@@ -58,18 +57,18 @@ class Periods:
 
     def average(self, blocks: np.ndarray) -> tuple[np.ndarray, float]:
         """The mean spectrum, free of phase wander and clock drift, and the noise power."""
-        spectra = np.fft.fft(blocks) * self._matched
+        spectra = np.fft.fft(blocks.astype(np.complex128)) * self._matched
         places = np.arange(len(blocks)) - (len(blocks) - 1) / 2
         slope = places / (places @ places)
         ramp = np.zeros(self.length)  # the radians a period that each bin has been turned back
         for _ in range(3):
             mean = spectra.mean(axis=0)
-            phases = np.unwrap(np.angle(spectra @ mean.conj()))
+            phases = np.unwrap(np.angle(np.einsum("pk,k->p", spectra, mean.conj())))
             spectra *= np.exp(-1j * (phases - phases.mean()))[:, None]
             mean = spectra.mean(axis=0)
             power = np.abs(mean) ** 2
             centred = self._frequencies - self._frequencies @ power / power.sum()
-            turning = (slope @ spectra * mean.conj()).imag
+            turning = (np.einsum("p,pk->k", slope, spectra) * mean.conj()).imag
             drift = centred * (centred @ turning) / (centred**2 @ power)
             spectra *= np.exp(-1j * np.outer(places, drift))
             ramp += drift + slope @ phases

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from .acquire import Acquisition, Candidate
 from .burst import BurstFormat, checked_format
 from .periods import Periods
 from .shaping import half_span, matched_symbols
-from .training import PERIODS, Training
+from .training import PERIODS, QUIET, Training
 
 # How far the detector may be off: in symbols, and in cycles a symbol.
 _POSITION_SLACK = 96
 _CARRIER_SLACK = 0.012
-# The symbols of silence on which DC offset and carrier leakage are measured.
-_QUIET = 192
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +69,10 @@ class Estimator:
         self._latest = -math.inf
         self._acquisition = Acquisition(
             format.preamble_period * step,
-            len(format.preamble) * step,
+            len(training.preamble) * step,
             self._slack * step,
-            (training.silence_start + self._slack + training.slot + _QUIET) * step,
+            (training.silence_start + self._slack + training.slot + QUIET) * step,
+            samples_per_symbol=step,
         )
 
     def push(self, samples: Any) -> list[ChannelEstimate]:
@@ -140,7 +140,7 @@ class Estimator:
     def _measure(self, candidate: Candidate, located: _Located) -> ChannelEstimate | None:
         training, periods, step = self._training, self._periods, self._step
         silence = located.middle + (training.silence_start + training.slot) * step
-        quiet = slice(silence, silence + _QUIET * step)
+        quiet = slice(silence, silence + QUIET * step)
         samples = _without_offsets(candidate.samples, quiet, located.carrier)
         first = located.middle + training.start * step
         blocks = samples[first : first + PERIODS * periods.length].reshape(PERIODS, -1)
@@ -174,17 +174,22 @@ def _repeats(samples: np.ndarray, lag: int, step: int) -> bool:
 
 
 def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
-    return samples * np.exp(-2j * np.pi * carrier * np.arange(len(samples)))
+    turned = np.array(samples, np.complex64)
+    _kernels.rotate(turned, 0, round(-carrier * 2**64) % 2**64)
+    return turned
 
 
 def _without_offsets(samples: np.ndarray, quiet: slice, carrier: float) -> np.ndarray:
     """Remove the receiver's DC offset, the carrier offset and the transmitter's carrier leakage."""
     turn = _turned_back(np.ones(len(samples)), carrier)
     steady = samples * turn
-    tones = np.stack([turn[quiet], np.ones_like(turn[quiet])], axis=1)
-    if abs(carrier) * len(tones) < 0.25:  # too close to be told apart on the silence
+    if (
+        abs(carrier) * (quiet.stop - quiet.start) < 0.25
+    ):  # too close to be told apart on the silence
         return steady - samples[quiet].mean() * turn
-    offset, leakage = np.linalg.lstsq(tones, steady[quiet], rcond=None)[0]
+    overlap = turn[quiet].mean()
+    sums = [samples[quiet].mean(), steady[quiet].mean()]
+    offset, leakage = np.linalg.solve([[1, overlap.conjugate()], [overlap, 1]], sums)
     return steady - offset * turn - leakage
 
 

@@ -15,6 +15,10 @@ from .burst import NUMBERS, BurstFormat, known_symbols
 # The estimate's error adds cir_length * antennas / (PERIODS * period) to the noise: 1/32 at most.
 PERIODS = 16
 LABEL_REPEATS = 4
+# Silence that is clear of echoes, on which DC offset and carrier leakage are measured.
+QUIET = 768
+# A sounding arrives unfocused, so it needs a longer preamble than a data burst.
+_PREAMBLES = 4
 _SPECTRUM_WORD = 2
 _FIRST_CODE_WORD = 16
 
@@ -39,7 +43,8 @@ class Training:
         self.slot = 32 * max(2, math.ceil(format.cir_length / 16))
         self.period = format.antennas * self.slot
         self.spectrum = _flat_spectrum(self.period)
-        self.label_start = len(format.preamble)
+        self.preamble = np.tile(format.preamble, _PREAMBLES)
+        self.label_start = len(self.preamble)
         self.label_length = LABEL_REPEATS * (len(format.sync_word) + header.LENGTH)
         self.codes = np.stack(
             [known_symbols(_FIRST_CODE_WORD + m, self.label_length) for m in range(format.antennas)]
@@ -48,7 +53,8 @@ class Training:
         self.start = self.label_start + self.label_length + self.slot // 2
         self.stop = self.start + PERIODS * self.period
         self.silence_start = self.stop + self.slot // 2
-        self.silence = 2 * self.slot + 448
+        # The rest is for a detector that is late, and for the delay of the radio.
+        self.silence = QUIET + 2 * self.slot + 256
         self._context = b"sounding" + format.signature
 
     def symbols(self, number: int) -> np.ndarray:
@@ -60,7 +66,7 @@ class Training:
         rows = [
             np.concatenate(
                 [
-                    np.roll(self.format.preamble, m),
+                    np.roll(self.preamble, m),
                     row,
                     sequence[(places - m * self.slot) % self.period],
                 ]
