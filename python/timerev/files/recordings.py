@@ -1,6 +1,7 @@
 """Received samples as SigMF recordings. A capture's `core:global_index` marks a gap before it."""
 
 import json
+import math
 import os
 import time
 import weakref
@@ -83,6 +84,7 @@ class _Files:
         validate(self._metadata(), meta_path)
         self._data = _claim(meta_path, data_path)
         self._save()
+        self._saved_at = -math.inf
 
     def write(self, samples: np.ndarray) -> None:
         if self.missing != self._marked:
@@ -95,11 +97,11 @@ class _Files:
         if self._unsaved and time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
             self._save()
         self._data.write(samples.data)
+        self._data.flush()
 
     def close(self) -> None:
         try:
             with self._data:
-                self._data.flush()
                 os.fsync(self._data.fileno())
                 self._fields["timerev:samples"] = self._data.tell() // _SAMPLE.itemsize
         finally:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from .. import _kernels
 from ..core import streams
@@ -27,7 +28,7 @@ class Received:
 def windowed_sinc(times: np.ndarray, half_width: int) -> np.ndarray:
     """The band-limited interpolation pulse, cut off at `half_width` samples by a Kaiser window."""
     inside = np.maximum(1 - (times / half_width) ** 2, 0)
-    window = np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
+    window = special.i0(_KAISER_BETA * np.sqrt(inside)) / special.i0(_KAISER_BETA)
     return np.where(inside > 0, np.sinc(times) * window, 0)
 
 
