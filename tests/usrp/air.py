@@ -16,10 +16,9 @@ BACKLOG = 2**17
 
 
 class Air:
-    def __init__(self, impairments=None, patience=0.25, strict=False, **front_end):
+    def __init__(self, impairments=None, patience=0.25, **front_end):
         """After `patience` seconds without a burst, clocks run and the receiver hears noise."""
         self.patience = patience
-        self.strict = strict
         self.changed = threading.Condition()
         self.receiver = None
         self.had_receiver = False

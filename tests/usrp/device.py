@@ -168,8 +168,8 @@ class Device:
         if start is None:
             self.report["untimed"] += 1
             start = self._clock
-        earliest = self.time() if self.air.strict else self._clock
-        self._discarding = round((start - earliest) * rate / 1e9) < 0
+        # Not time(): a stall of the host would make bursts late, and tests flaky.
+        self._discarding = round((start - self._clock) * rate / 1e9) < 0
         if self._discarding:
             self.report["late"] += 1
             self._events.append((TIME_ERROR, HAS_TIME, start))
