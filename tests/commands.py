@@ -3,6 +3,9 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
+
+from gnuradio.timerev.cli import main
 
 COMMAND = [sys.executable, "-m", "gnuradio.timerev"]
 
@@ -18,3 +21,9 @@ def ber_result(folder, *words):
     done = timerev("ber", *words, "--out", out)
     assert done.returncode == 0, done.stderr
     return json.loads(out.read_text())
+
+
+def link_result(*words):
+    """The JSON that `timerev link` writes, in this process and its working folder."""
+    assert main(["link", *map(str, words), "--out", "link.json"]) == 0
+    return json.loads(Path("link.json").read_text())

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from ..core.precoding import SCHEMES
 from ..sim.results import Point
+
+AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 def _scheme(point: Point) -> str:
@@ -13,18 +16,19 @@ def _scheme(point: Point) -> str:
 
 
 _SETTINGS: tuple[Callable[[Point], str], ...] = (
-    lambda point: Path(point.channel).name,
+    # A UHD address is no path.
+    lambda point: point.channel if "type=" in point.channel else Path(point.channel).name,
     lambda point: f"{point.tap_spacing:g} ns" if point.tap_spacing else "",
     lambda point: f"M = {point.antennas}",
     lambda point: point.modulation.upper(),
 )
 
 
-def curves(points: Sequence[Point]) -> tuple[str, list[tuple[str, list[Point]]]]:
+def curves(points: Sequence[AnyPoint]) -> tuple[str, list[tuple[str, list[AnyPoint]]]]:
     """A title of the settings that all points share, and each curve's label and points."""
     varying = [text for text in _SETTINGS if len({text(point) for point in points}) > 1]
     title = ", ".join(filter(None, (text(points[0]) for text in _SETTINGS if text not in varying)))
-    grouped: dict[tuple[str, str], list[Point]] = {}
+    grouped: dict[tuple[str, str], list[AnyPoint]] = {}
     for point in points:
         label = ", ".join(filter(None, (text(point) for text in (_scheme, *varying))))
         grouped.setdefault((label, point.channel), []).append(point)

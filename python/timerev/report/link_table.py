@@ -22,7 +22,7 @@ def link_table(runs: Sequence[Sequence[LinkPoint]]) -> str:
     """`runs` holds the points of each SNR."""
     points = [point for run in runs for point in run]
     title, figures = _figures(points)
-    rows = [("SNR/dB", "measured/dB", *_COUNTERS, "PAPR/dB", "stopped on")]
+    rows: list[tuple[str, ...]] = [("SNR/dB", "measured/dB", *_COUNTERS, "PAPR/dB", "stopped on")]
     for point, *_ in runs:
         counts = [_number(getattr(point, name), "d") for name in _COUNTERS]
         levels = _snr(point), _number(point.measured_snr_db, ".1f")
@@ -34,8 +34,6 @@ def link_table(runs: Sequence[Sequence[LinkPoint]]) -> str:
 
 def live_text(points: Sequence[LinkPoint], snr_db: float | None) -> str:
     """A running link, in at most 80 columns. `snr_db` is that of the last sounding."""
-    if not points:
-        return "no burst yet"
     first = points[0]
     counts = [f"{name} {_number(getattr(first, name), 'd')}" for name in _COUNTERS]
     counts.append(f"PAPR {_number(first.peak_to_average_db, '.1f')} dB")

@@ -51,7 +51,7 @@ def _format(recording: Recording, given: dict[str, Any]) -> BurstFormat:
 
 
 def _eq_lengths(notes: dict[str, Any]) -> dict[str, int | None]:
-    """The schemes that were sent; without them, only those that are heard are listed."""
+    """The schemes that were sent, if the recording says."""
     stored = notes.get("eq_lengths", {})
     if not isinstance(stored, dict):
         raise ValueError(f"the recording's eq_lengths must be a JSON object, not {stored!r}")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ...radio.burst import BurstFormat
-from ...radio.status import TransmitterStatus
+from ...radio.status import SchemeStatus, TransmitterStatus
 from ..results import Point
 from .monitor import Monitor
 
@@ -71,6 +71,8 @@ class Run:
     def points(self) -> list[LinkPoint]:
         heard, sent = self.monitor.status, self.transmitter_status()
         measured = self.monitor.mean_snr_db
+        # Another tool's recording names no scheme, and the counters need a point to stand in.
+        schemes = heard.schemes or {"tr": SchemeStatus()}
         return [
             LinkPoint(
                 channel=self.name,
@@ -104,7 +106,7 @@ class Run:
                 clipped=sent.clipped if sent else None,
                 peak_to_average_db=sent.peak_to_average_db if sent else None,
             )
-            for name, score in heard.schemes.items()
+            for name, score in schemes.items()
         ]
 
 

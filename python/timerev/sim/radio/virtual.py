@@ -61,6 +61,11 @@ class VirtualRun(Run):
         self._sent_until = start + samples.shape[1]
         return True
 
+    def close(self) -> None:
+        # The last burst's end is still in the radio.
+        self._hear(self._radio.idle(self._radio.tail))
+        super().close()
+
     def transmitter_status(self) -> TransmitterStatus:
         return self._sender.status()
 

@@ -1,0 +1,213 @@
+"""`timerev link` on the virtual radio, and its files."""
+
+import csv
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from commands import COMMAND, link_result
+from gnuradio.timerev.cli import main
+from gnuradio.timerev.sim.radio.options import LinkOptions
+from gnuradio.timerev.sim.results import Point
+from scipy.special import erfc
+
+SHORT = ["--symbols", "1000", "--sounding-period", "0.003", "--bursts", "20"]
+RECEIVED = (
+    "scheme eq_length bits errors ber ber_low ber_high realizations bursts "
+    "soundings found lost bad_headers overflows dropped_samples"
+).split()
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def counts(result):
+    return [[point[name] for name in RECEIVED] for point in result["points"]]
+
+
+def test_table_json_csv_and_plot_hold_the_same_run(tmp_path, capfd):
+    result = link_result(*SHORT, "--snr", "10:10:20", "--out", "r.csv", "--plot", "r.png")
+    points, table = result["points"], capfd.readouterr().out.splitlines()
+    order = [("tr", 10), ("tr", 20), ("etr", 10), ("etr", 20)]
+    assert [(point["scheme"], point["snr_db"]) for point in points] == order
+    assert (result["format"], result["config"]["command"]) == (1, "link")
+    rows = csv.DictReader((tmp_path / "r.csv").read_text().splitlines())
+    for point, line, row in zip(points, table[2:6], rows, strict=True):
+        assert point.keys() > Point.__dataclass_fields__.keys()
+        assert (point["sent"], point["stopped"]) == (20, "bursts")
+        assert point["bits"] == 2000 * point["bursts"] > 0
+        assert point["ber_low"] <= point["ber"] == point["errors"] / point["bits"]
+        assert {str(point["errors"]), f"{100 * point['evm']:.1f}"} < set(line.split())
+        assert float(row["ber"]) == point["ber"] < point["ber_high"]
+    assert points[3]["evm"] < points[1]["evm"] / 2
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_config_repeats_the_run_and_the_seed_changes_it():
+    result = link_result(*SHORT, "--seed", 3, "--eq-length", "2L", "--impairments", "bits=8")
+    config = result["config"]
+    assert LinkOptions.from_config(config).config() == config
+    words = []
+    for name, value in config.items():
+        if isinstance(value, dict):
+            value = [f"{key}={float(each)}" for key, each in value.items() if each is not None]
+        if name != "command":
+            words += [f"--{name.replace('_', '-')}", *np.atleast_1d(value)]
+    assert link_result(*words) == result
+    assert counts(link_result(*words, "--seed", 4)) != counts(result)
+
+
+def test_a_flat_channel_gives_the_error_rate_of_theory():
+    np.save("flat.npy", np.array([[1], [1j]]))
+    options = "--channel flat.npy --impairments none --cir-length 1 --scheme tr --snr 4 --bursts 30"
+    (point,) = link_result(*options.split())["points"]
+    # Two antennas double the SNR. The receiver's tracking may cost up to 0.5 dB.
+    snr = 2 * 10**0.4
+    best, worst = (erfc(np.sqrt(each / 2)) / 2 for each in (snr, snr / 10**0.05))
+    assert 0.95 * best < point["ber"] < worst
+    assert point["evm"] == pytest.approx(snr**-0.5, rel=0.06)
+    assert point["measured_snr_db"] == pytest.approx(4, abs=0.5)
+    assert (point["found"], point["lost"], point["stale"]) == (30, 0, 0)
+
+
+def test_a_point_with_no_bits_has_no_rate(tmp_path, capfd):
+    options = "link --snr -40 --out r.json r.csv --plot r.png --save-channels c.npz"
+    assert main(options.split()) == 1
+    output = capfd.readouterr()
+    assert output.out.splitlines()[2].split() == ["TR", "-40", *"----", *"000"]
+    assert "no burst was decoded" in output.err
+    for point in json.loads((tmp_path / "r.json").read_text())["points"]:
+        assert (point["ber"], point["ber_high"], point["evm"]) == (None, 1, None)
+        assert (point["stopped"], point["stale"]) == ("no sounding", 5)
+    assert next(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))["ber"] == ""
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["r.csv", "r.json"]
+
+
+def test_a_recording_with_gaps_decodes_to_the_same_counts_without_gnu_radio(tmp_path):
+    options = [*SHORT, "--antennas", 3, "--modulation", "16qam", "--seed", 2]
+    live = link_result(*options, "--impairments", "drop_rate=400", "--record", "air")
+    assert live["points"][0]["overflows"] > 0 < live["points"][0]["errors"]
+    code = (
+        "import sys; sys.modules['gnuradio.gr'] = sys.modules['pmt'] = None\n"
+        "from gnuradio.timerev.cli import main\n"
+        "sys.exit(main('link --decode air.sigmf-meta --out later.json'.split()))"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+    later = json.loads((tmp_path / "later.json").read_text())
+    assert counts(later) == counts(live)
+    assert later["points"][0]["sent"] is None
+    assert main(["link", "--decode", "air", "--symbols", "999"]) == 2
+    assert main(["link", "--record", "air"]) == 2
+
+
+def test_another_tools_recording_takes_its_format_from_the_options(tmp_path):
+    live = link_result(*SHORT, "--scheme", "tr", "--record", "air")
+    meta = tmp_path / "air.sigmf-meta"
+    fields = json.loads(meta.read_text())
+    fields["global"] = {k: v for k, v in fields["global"].items() if not k.startswith("timerev")}
+    meta.write_text(json.dumps(fields))
+    assert counts(link_result("--decode", "air", "--symbols", 1000)) == counts(live)
+    assert main(["link", "--decode", "air", "--out", "wrong.json"]) == 1
+    assert json.loads((tmp_path / "wrong.json").read_text())["points"][0]["bad_headers"] > 0
+
+
+def test_the_saved_channels_are_the_true_ones_and_ber_reads_them(tmp_path):
+    true = np.array([[[1, 0.5j, 0], [0, -1, 0.5]], [[0.5, 1, 0], [1j, 0, 0.5]]])
+    np.save("true.npy", true)
+    options = "--channel true.npy --impairments none --snr 40 --save-channels c.npz"
+    soundings = link_result(*SHORT, *options.split())["points"][0]["soundings"]
+    with np.load("c.npz") as saved:
+        assert (saved["format"], saved["sample_rate"], saved["frequency"]) == (1, 5e6, 2.4e9)
+        assert saved["cir"].shape == (soundings, 2, 24)
+        assert np.diff(saved["time"]) == pytest.approx(0.003, abs=0.0005)
+        for index, cir in enumerate(saved["cir"]):
+            # A common delay is arbitrary, and the antennas' cross-spectrum does not show it.
+            got, wanted = (np.fft.fft(h, 64)[:, :20] for h in (cir, true[index % 2]))
+            assert got[0] / got[1] == pytest.approx(wanted[0] / wanted[1], rel=0.05)
+    assert main("ber --channel c.npz --snr 0 --symbols 100 --workers 1 --out b.json".split()) == 0
+    point = json.loads((tmp_path / "b.json").read_text())["points"][0]
+    assert (point["realizations"], point["antennas"]) == (soundings, 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("--device type=soapy,driver=timerev_test", "needs --frequency"),
+        ("--device type=soapy,driver=timerev_test --frequency 1e9 --snr 3", "--snr describes"),
+        ("--tx-gain 3", "--tx-gain needs --device"),
+        ("--decode air --bursts 3", "--bursts does not go with --decode"),
+        ("--decode air --record other", "--record does not go with --decode"),
+        ("--decode air", "cannot read"),
+        ("--snr 1 2 --record air", "only one --snr"),
+        ("--snr 1 2 --duration 0", "only one --snr"),
+        ("--scheme tr --eq-length 9", "has an equalizer"),
+        ("--scheme zf", "scheme must be one of"),
+        ("--antennas 17", "antennas must be from 1 to 16"),
+        ("--channel model9", "channel must be one of"),
+        ("--impairments clock=3", "an impairment must be one of"),
+        ("--impairments bits", "NAME=NUMBER"),
+        ("--duration -1", "duration must be at least 0"),
+        ("--record air --out absent/r.json", "cannot be written"),
+        ("--record air --plot r.gif", "plot must end in"),
+        ("--record air --save-channels c.npy", "must end in .npz"),
+        ("--record absent/air --out r.json", "cannot go to"),
+    ],
+)
+def test_refusals_name_the_reason_and_leave_no_file(tmp_path, capfd, options, reason):
+    assert main(["link", *options.split()]) == 2
+    output = capfd.readouterr()
+    assert reason in output.err
+    assert not output.out
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_ctrl_c_during_the_live_display_keeps_everything(tmp_path, terminal):
+    options = "link --duration 0 --out r.json --save-channels c.npz --record air"
+    reader, writer = pty.openpty() if terminal else os.pipe()
+    streams = {"stdout": subprocess.PIPE, "stderr": writer, "env": {**os.environ, "TERM": "xterm"}}
+    with subprocess.Popen([*COMMAND, *options.split()], **streams) as child:
+        os.close(writer)
+        try:
+            shown = b""
+            while b"PAPR" not in shown or b"e-0" not in shown:
+                assert (more := os.read(reader, 4096)), shown
+                shown += more
+            child.send_signal(signal.SIGINT)
+            table = child.communicate(timeout=60)[0]
+        finally:
+            child.kill()
+            os.close(reader)
+    assert child.returncode == 130
+    assert (b"\x1b[" in shown) == terminal
+    for word in "SNR EVM BER high found lost overflows underflows late clipped stale".split():
+        assert word.encode() in shown
+    assert b"interrupted" in table
+    result = json.loads((tmp_path / "r.json").read_text())
+    assert len(np.load("c.npz")["cir"]) == result["points"][0]["soundings"]
+    if terminal:
+        assert counts(link_result("--decode", "air")) == counts(result)
+    (tmp_path / "air.sigmf-data").unlink()
+
+
+def test_memory_does_not_grow_with_the_run():
+    def peak(bursts):
+        tracemalloc.start()
+        try:
+            options = "--symbols 1000 --sounding-period 0.002 --save-channels c.npz"
+            link_result(*options.split(), "--bursts", bursts)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(2)
+    # Keeping one burst's symbols in four would add 160 kB.
+    assert peak(100) < peak(20) + 100_000
