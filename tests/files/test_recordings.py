@@ -187,3 +187,9 @@ def test_a_missing_library_is_explained(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "sigmf", None)
     with pytest.raises(ValueError, match="pip install sigmf"):
         Recorder(tmp_path / "x", 1e6, 1e9, {})
+
+
+def test_whole_numbers_may_have_a_point(tmp_path):
+    captures = [{"core:sample_start": 0.0, "core:global_index": 5.0}]
+    path = foreign(tmp_path, fields={"timerev:samples": 100.0}, captures=captures)
+    assert contents(path) == [(5, SAMPLES.tolist())]

@@ -86,6 +86,7 @@ class _Worker(Block):
         super().__init__("virtual_radio", [SAMPLE] * radio.antennas, [SAMPLE])
         self.gateway.message_port_register_out(_ASYNC_MSGS)
         self._listen("command", "_on_command")
+        self._enlarge_input_buffers()
         self._rewind()
 
     def set_snr_db(self, snr_db: float) -> None:

@@ -230,7 +230,7 @@ def _layout(
     stored = size // sample_size
     if "timerev:samples" in fields:
         promised = fields["timerev:samples"]
-        if type(promised) is not int or size != promised * sample_size:
+        if size % sample_size or promised != stored:
             raise ValueError(f"its data holds {stored} samples, but {promised!r} were recorded")
     # A recorder that was killed may have left the data behind the metadata, and in mid-sample.
     elif "timerev:format" not in fields and (size % sample_size or starts[-1] > stored):
