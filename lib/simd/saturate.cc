@@ -15,39 +15,15 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::timerev::HWY_NAMESPACE {
 
-void interleave(const Sample* const* phases, size_t count, size_t from, size_t to, Sample* out) {
-    if (count == 2) {  // a constant stride lets the compiler vectorise the usual case
-        const Sample *even = phases[0], *odd = phases[1];
-        for (size_t at = from; at < to; ++at) {
-            out[2 * at] = even[at];
-            out[2 * at + 1] = odd[at];
-        }
-        return;
-    }
-    for (size_t phase = 0; phase < count; ++phase) {
-        for (size_t at = from; at < to; ++at) out[at * count + phase] = phases[phase][at];
-    }
+constexpr size_t per_vector = lanes / 2;
+
+HWY_INLINE void measure(Floats v, Floats& peak, Floats& energy) {
+    const Floats squares = hn::Mul(v, v);
+    energy = hn::Add(energy, squares);
+    peak = hn::Max(peak, hn::Add(squares, hn::Reverse2(df, squares)));
 }
 
-void saturate(Sample* x, size_t count, Levels& levels) {
-    constexpr size_t step = lanes / 2;
-    Floats peak = hn::Zero(df), energy = hn::Zero(df);
-    const auto measure = [&](const Sample* samples) HWY_ATTR {
-        const Floats v = hn::LoadU(df, as_floats(samples));
-        const Floats squares = hn::Mul(v, v);
-        energy = hn::Add(energy, squares);
-        peak = hn::Max(peak, hn::Add(squares, hn::Reverse2(df, squares)));
-    };
-    const size_t whole = count / step * step;
-    for (size_t at = 0; at < whole; at += step) measure(x + at);
-    Sample rest[step];
-    std::copy_n(x + whole, count % step, rest);
-    measure(rest);
-
-    const float peak_power = hn::GetLane(hn::MaxOfLanes(df, peak));
-    levels.peak_power = std::max(levels.peak_power, peak_power);
-    levels.energy += hn::GetLane(hn::SumOfLanes(df, energy));
-    if (peak_power <= 1) return;
+void limit(Sample* x, size_t count, Levels& levels) {
     for (size_t at = 0; at < count; ++at) {
         const float real = x[at].real(), imag = x[at].imag();
         levels.clipped += std::max(std::abs(real), std::abs(imag)) > 1;
@@ -55,17 +31,49 @@ void saturate(Sample* x, size_t count, Levels& levels) {
     }
 }
 
-Levels interleave_and_saturate(const Sample* const* phases, size_t count, size_t length,
-                               Sample* out) {
+void interleave_stretch(const Sample* const* phases, size_t count, size_t from, size_t to,
+                        Sample* out, Levels& levels) {
+    Floats peak = hn::Zero(df), energy = hn::Zero(df);
+    size_t at = from;
+    if (count == 2) {
+        const hn::Repartition<uint64_t, FloatTag> whole_samples;
+        const Sample *evens = phases[0], *odds = phases[1];
+        Floats odd_peak = peak, odd_energy = energy;
+        for (; at + per_vector <= to; at += per_vector) {
+            const Floats even = hn::LoadU(df, as_floats(evens + at));
+            const Floats odd = hn::LoadU(df, as_floats(odds + at));
+            measure(even, peak, energy);
+            measure(odd, odd_peak, odd_energy);
+            hn::StoreInterleaved2(hn::BitCast(whole_samples, even), hn::BitCast(whole_samples, odd),
+                                  whole_samples, reinterpret_cast<uint64_t*>(out + 2 * at));
+        }
+        peak = hn::Max(peak, odd_peak);
+        energy = hn::Add(energy, odd_energy);
+    }
+    for (size_t phase = 0; phase < count && at < to; ++phase) {
+        const Sample* x = phases[phase];
+        for (size_t n = at; n < to; ++n) out[n * count + phase] = x[n];
+        size_t n = at;
+        for (; n + per_vector <= to; n += per_vector) {
+            measure(hn::LoadU(df, as_floats(x + n)), peak, energy);
+        }
+        Sample rest[per_vector];
+        std::copy(x + n, x + to, rest);
+        measure(hn::LoadU(df, as_floats(rest)), peak, energy);
+    }
+    const float peak_power = hn::GetLane(hn::MaxOfLanes(df, peak));
+    levels.peak_power = std::max(levels.peak_power, peak_power);
+    levels.energy += hn::GetLane(hn::SumOfLanes(df, energy));
+    if (peak_power > 1) limit(out + from * count, (to - from) * count, levels);
+}
+
+void interleave_all(const Sample* const* phases, size_t count, size_t length, Sample* out,
+                    Levels& levels) {
     // Short stretches stay in the first cache, and keep the single-precision sums accurate.
     constexpr size_t stretch = 256;
-    Levels levels;
     for (size_t from = 0; from < length; from += stretch) {
-        const size_t to = std::min(from + stretch, length);
-        interleave(phases, count, from, to, out);
-        saturate(out + from * count, (to - from) * count, levels);
+        interleave_stretch(phases, count, from, std::min(from + stretch, length), out, levels);
     }
-    return levels;
 }
 
 }  // namespace gr::timerev::HWY_NAMESPACE
@@ -74,9 +82,9 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::timerev {
 
-Levels interleave_saturated(Isa isa, const Sample* const* phases, size_t count, size_t length,
-                            Sample* out) {
-    return TIMEREV_DISPATCH(isa, interleave_and_saturate)(phases, count, length, out);
+void interleave_saturated(Isa isa, const Sample* const* phases, size_t count, size_t length,
+                          Sample* out, Levels& levels) {
+    TIMEREV_DISPATCH(isa, interleave_all)(phases, count, length, out, levels);
 }
 
 }  // namespace gr::timerev

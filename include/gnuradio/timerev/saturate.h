@@ -14,7 +14,8 @@ struct Levels {
 };
 
 // out[n * count + p] = phases[p][n] for n < length, with I and Q limited to -1..1.
-Levels interleave_saturated(Isa isa, const Sample* const* phases, size_t count, size_t length,
-                            Sample* out);
+// Adds to `levels`.
+void interleave_saturated(Isa isa, const Sample* const* phases, size_t count, size_t length,
+                          Sample* out, Levels& levels);
 
 }  // namespace gr::timerev

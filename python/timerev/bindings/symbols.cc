@@ -57,17 +57,23 @@ void scale_into(py::handle x, std::complex<double> factor, py::handle out) {
 }
 
 py::tuple interleave_into(py::handle phases, py::handle out) {
-    const size_t count = py::len(phases);
-    if (count == 0) throw py::value_error("phases must have at least one row");
-    const Streams from = Streams::several(phases, count, "phases", Access::read);
-    const Streams to = Streams::single(out, "out", Access::write);
-    to.require_length(count * from.length(), "all phases together");
+    const size_t rows = py::len(phases), antennas = py::len(out);
+    if (rows == 0 || antennas == 0 || rows % antennas) {
+        throw py::value_error("phases must have the same number of rows for each row of out");
+    }
+    const size_t count = rows / antennas;
+    const Streams from = Streams::several(phases, rows, "phases", Access::read);
+    const Streams to = Streams::several(out, antennas, "out", Access::write);
+    to.require_length(count * from.length(), "its phases together");
     to.require_apart_from(from);
     const Isa isa = request_variant().isa;
     Levels levels;
     {
         const ReleasedGil released(to.length());
-        levels = interleave_saturated(isa, from.rows(), count, from.length(), to.data());
+        for (size_t row = 0; row < antennas; ++row) {
+            interleave_saturated(isa, from.rows() + row * count, count, from.length(),
+                                 to.rows()[row], levels);
+        }
     }
     return py::make_tuple(levels.clipped, levels.peak_power, levels.energy);
 }

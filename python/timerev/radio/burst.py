@@ -116,7 +116,7 @@ class BurstFormat:
         """Follows the preamble, and fixes the position that a periodic signal leaves open."""
         return _read_only(known_symbols(0, SYNC_LENGTH))
 
-    @property
+    @cached_property
     def header_positions(self) -> slice:
         start = len(self.preamble) + len(self.sync_word)
         return slice(start, start + header.LENGTH)
@@ -166,7 +166,12 @@ class BurstFormat:
         """All symbols of a data burst."""
         frame = self._known_frame.copy()
         frame[self.header_positions] = self.header(number, scheme)
-        frame[self.payload_positions] = self.payload(number)
+        # Whole runs between pilots are copied as rows, several times faster than by position.
+        payload, body = self.payload(number), frame[self.header_positions.stop :]
+        runs, rest = divmod(self.symbols, PILOT_SPACING)
+        rows = body[: runs * (PILOT_SPACING + 1)].reshape(runs, PILOT_SPACING + 1)
+        rows[:, 1:] = payload[: self.symbols - rest].reshape(runs, PILOT_SPACING)
+        body[-1 - rest : -1] = payload[self.symbols - rest :]
         return frame
 
     @cached_property

@@ -11,7 +11,9 @@ import numpy as np
 NUMBER_BITS = 32
 KIND_BITS = 10
 _CRC_BITS = 24
+_CRC_MASK = 2**_CRC_BITS - 1
 _WORD_BITS = 6
+_WORD_MASK = 2**_WORD_BITS - 1
 _CHIPS = 32
 _SHIFTS = range(0, NUMBER_BITS + KIND_BITS + _CRC_BITS, _WORD_BITS)
 LENGTH = len(_SHIFTS) * _CHIPS // 2
@@ -32,14 +34,14 @@ _SCRAMBLER = np.array([1, 1j, -1, -1j], np.complex64)[
 
 
 def _crc(fields: int, context: bytes) -> int:
-    return zlib.crc32(context + fields.to_bytes(8, "little")) % 2**_CRC_BITS
+    return zlib.crc32(context + fields.to_bytes(8, "little")) & _CRC_MASK
 
 
 def encode(number: int, kind: int, context: bytes) -> np.ndarray:
     """The header's symbols. `context` is not sent, but the CRC covers it."""
     fields = number << KIND_BITS | kind
     bits = fields << _CRC_BITS | _crc(fields, context)
-    chips = _WORDS[[(bits >> shift) % len(_WORDS) for shift in _SHIFTS]]
+    chips = _WORDS.take([bits >> shift & _WORD_MASK for shift in _SHIFTS], axis=0)
     return chips.ravel().view(np.complex64) * _SCRAMBLER
 
 

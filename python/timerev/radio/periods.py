@@ -56,8 +56,12 @@ class Periods:
         return slots / math.sqrt(training.slot)
 
     def average(self, blocks: np.ndarray) -> tuple[np.ndarray, float]:
-        """The mean spectrum, free of phase wander and clock drift, and the noise power."""
+        """The mean spectrum, free of phase wander and clock drift, and the noise power.
+
+        Bin 0, where carrier leakage falls, is left out. That adds one constant to all taps.
+        """
         spectra = np.fft.fft(blocks.astype(np.complex128)) * self._matched
+        spectra[:, 0] = 0
         places = np.arange(len(blocks)) - (len(blocks) - 1) / 2
         slope = places / (places @ places)
         ramp = np.zeros(self.length)  # the radians a period that each bin has been turned back
@@ -84,7 +88,7 @@ class Periods:
         mean = symbols.mean(axis=0)
         rest = symbols - mean
         along = np.abs(np.sum(rest * mean.conj(), axis=2)) ** 2 / np.sum(np.abs(mean) ** 2, axis=1)
-        freedom = (len(spectra) - 1) * len(mean) * (_SEGMENT - 1)
+        freedom = (len(spectra) - 1) * (len(mean) * (_SEGMENT - 1) - 1)
         return float(np.vdot(rest, rest).real - along.sum()) / freedom
 
     def _sampled(self, spectra: np.ndarray, phase: float) -> np.ndarray:

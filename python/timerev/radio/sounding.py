@@ -147,16 +147,19 @@ class Estimator:
         spectrum, noise_power = periods.average(blocks)
         phase = periods.strongest_phase(spectrum)
         taps = periods.cir(spectrum, phase)
-        profile = np.sum(np.abs(taps) ** 2, axis=0)
-        if not np.isfinite(noise_power + profile.sum()):
+        energy = np.vdot(taps, taps).real
+        if not np.isfinite(noise_power + energy):
             return None
         # Samples in single precision cannot show less.
-        noise_power = max(noise_power, 1e-15 * profile.sum())
-        floor = len(taps) * noise_power / (PERIODS * training.slot)
-        start, outside = _window(profile, self.format.cir_length, floor, len(taps))
+        noise_power = max(noise_power, 1e-15 * energy)
+        length, tap_noise = self.format.cir_length, noise_power / (PERIODS * training.slot)
+        # The taps outside the window show the constant that bin 0 would have cancelled.
+        start, _ = _window(taps, length, tap_noise)
+        taps -= np.delete(taps, slice(start, start + length), axis=1).mean()
+        start, outside = _window(taps, length, tap_noise)
         position = (start - training.slot // 2 + phase - self._lead) * step
         return ChannelEstimate(
-            cir=taps[:, start : start + self.format.cir_length].copy(),
+            cir=taps[:, start : start + length].copy(),
             noise_power=float(noise_power),
             sounding=located.number,
             sample=candidate.first + located.middle + round(position),
@@ -183,9 +186,8 @@ def _without_offsets(samples: np.ndarray, quiet: slice, carrier: float) -> np.nd
     """Remove the receiver's DC offset, the carrier offset and the transmitter's carrier leakage."""
     turn = _turned_back(np.ones(len(samples)), carrier)
     steady = samples * turn
-    if (
-        abs(carrier) * (quiet.stop - quiet.start) < 0.25
-    ):  # too close to be told apart on the silence
+    cycles = abs(carrier) * (quiet.stop - quiet.start)
+    if cycles < 0.01:  # too close to be told apart; what is left falls on bin 0
         return steady - samples[quiet].mean() * turn
     overlap = turn[quiet].mean()
     sums = [samples[quiet].mean(), steady[quiet].mean()]
@@ -197,13 +199,11 @@ def _window_sums(values: np.ndarray, length: int) -> np.ndarray:
     return np.convolve(values, np.ones(length), "valid")
 
 
-def _window(profile: np.ndarray, length: int, floor: float, antennas: int) -> tuple[int, float]:
-    """The first of the `length` taps that matter, and the share of the energy outside them.
-
-    `floor` is the mean that noise adds to each tap of `profile`, which sums over the antennas.
-    """
+def _window(taps: np.ndarray, length: int, tap_noise: float) -> tuple[int, float]:
+    """The first of the `length` taps that matter, and the share of the energy outside them."""
+    profile, floor = np.sum(np.abs(taps) ** 2, axis=0), len(taps) * tap_noise
     # Noise must not choose the window: it would pick its own largest taps.
-    clear = np.maximum(profile - floor * (1 + 4 / math.sqrt(antennas)), 0)
+    clear = np.maximum(profile - floor * (1 + 4 / math.sqrt(len(taps))), 0)
     sums = _window_sums(clear if clear.any() else profile, length)
     good = np.flatnonzero(sums >= sums.max() - floor)
     # A pulse rings on both sides, and echoes follow it: of equal windows, put it a third in.

@@ -1,7 +1,7 @@
 """From a burst's number to the samples that each antenna sends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,8 @@ class Burst:
     """`samples` is (antennas, n), with every filter tail, and with I and Q limited to -1..1.
 
     `clipped` counts the samples, on all antennas, that were limited. `peak_to_average_db` is the
-    strongest sample on any antenna, before limiting, over the mean of all antennas.
+    strongest sample on any antenna, before limiting, over the mean of all antennas; a sounding's
+    closing silence does not count.
     """
 
     samples: np.ndarray
@@ -29,31 +30,28 @@ class _Interpolator:
     """Symbol-spaced filters, one an antenna, and the pulse, fused into one polyphase bank."""
 
     def __init__(self, format: BurstFormat, taps: np.ndarray) -> None:
-        self.taps = np.array(taps)
+        self.key = _key(taps)
         step = format.samples_per_symbol
         pulse = format.amplitude * pulse_taps(step, format.rolloff)
         branches = np.append(pulse, np.zeros(step - 1)).reshape(-1, step).T
         self._bank = _kernels.FilterBank(
-            np.array([np.convolve(row, branch) for row in self.taps for branch in branches])
+            np.array([np.convolve(row, branch) for row in taps for branch in branches])
         )
         self._tail = np.zeros(self._bank.length - 1, np.complex64)
 
     def phases(self, symbols: np.ndarray) -> np.ndarray:
-        """(antennas, samples_per_symbol, n). The tail also clears the bank for the next burst."""
-        rows = self._bank.process(np.concatenate([symbols, self._tail]))
-        return rows.reshape(len(self.taps), -1, rows.shape[1])
+        """A row for each antenna and sample of a symbol. The tail also clears the bank."""
+        return self._bank.process(np.concatenate([symbols, self._tail]))
 
 
-def _burst(phases: np.ndarray, silence: int = 0) -> Burst:
-    """Interleave and limit. The levels leave out the `silence` samples that are appended."""
-    length = phases[0].size
-    samples = np.empty((len(phases), length + silence), np.complex64)
-    samples[:, length:] = 0
-    levels = map(_kernels.interleave_saturated, phases, samples[:, :length])
-    clipped, peaks, energies = zip(*levels, strict=True)
-    energy = sum(energies)
-    ratio = max(peaks) * phases.size / energy if energy else 1.0
-    return Burst(samples, sum(clipped), 10 * math.log10(ratio))
+def _key(taps: np.ndarray) -> tuple[object, ...]:
+    return taps.shape, taps.tobytes()
+
+
+def _burst(phases: np.ndarray, antennas: int) -> Burst:
+    samples = np.empty((antennas, phases.size // antennas), np.complex64)
+    clipped, peak, energy = _kernels.interleave_saturated(phases, samples)
+    return Burst(samples, clipped, 10 * math.log10(peak * samples.size / energy) if energy else 0.0)
 
 
 class Modulator:
@@ -68,16 +66,18 @@ class Modulator:
     def sounding(self, number: int) -> Burst:
         """A training burst. It ends with the silence that the estimator needs to finish."""
         phases = np.concatenate([self._pulse.phases(row) for row in self._training.symbols(number)])
-        return _burst(phases, self._training.silence * self.format.samples_per_symbol)
+        burst = _burst(phases, self.format.antennas)
+        silence = self._training.silence * self.format.samples_per_symbol
+        return replace(burst, samples=np.pad(burst.samples, ((0, 0), (0, silence))))
 
     def data(self, number: int, scheme: str, precoder: Precoder) -> Burst:
         """A data burst, precoded from its first symbol to its last."""
         frame = self.format.frame(number, scheme)
         interpolator = self._by_scheme.get(scheme)
-        if interpolator is None or not np.array_equal(interpolator.taps, precoder.taps):
+        if interpolator is None or interpolator.key != _key(precoder.taps):
             if len(precoder.taps) != self.format.antennas:
                 raise ValueError(
                     f"precoder must have {self.format.antennas} antennas, not {len(precoder.taps)}"
                 )
             interpolator = self._by_scheme[scheme] = _Interpolator(self.format, precoder.taps)
-        return _burst(interpolator.phases(frame))
+        return _burst(interpolator.phases(frame), self.format.antennas)
