@@ -5,6 +5,7 @@ only some of its exceptions, so two stray bytes can end the process.
 """
 
 import threading
+import weakref
 from typing import Any
 
 import pmt
@@ -38,7 +39,7 @@ class estimate_subscriber(Block):
             import zmq
         except ImportError:
             raise ImportError("estimate_subscriber needs pyzmq: pip install pyzmq") from None
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket: Any = zmq.Context.instance().socket(zmq.SUB)
         self._socket.linger, self._socket.rcvhwm = 0, _QUEUED
         self._socket.maxmsgsize = _LONGEST_READ
         self._socket.subscribe(b"")
@@ -50,6 +51,7 @@ class estimate_subscriber(Block):
                 f"address must be like tcp://127.0.0.1:5555, not {address!r}"
             ) from None
         super().__init__("estimate_subscriber", [], [])
+        weakref.finalize(self, self._socket.close).atexit = False
         self.gateway.message_port_register_out(ESTIMATE)
         self._stopping = threading.Event()
         self._reader: threading.Thread | None = None

@@ -45,6 +45,8 @@ class receiver(Resettable, ListeningShell):
 
 
 class _Worker(ListeningWorker):
+    _status: ReceiverStatus
+
     def __init__(self, format: BurstFormat, schemes: tuple[str, ...]) -> None:
         self._schemes = schemes
         super().__init__("receiver", format, 2 * len(schemes))
@@ -65,7 +67,7 @@ class _Worker(ListeningWorker):
         super()._rewind()
         self._decoder = Listener(self._format, self._schemes)
         # A copy, since a display should not wait for a long work call to release the lock.
-        self._status: ReceiverStatus = self._decoder.status()
+        self._status = self._decoder.status()
         # The first of two ports, whether a realization starts, and the symbols for both ports.
         self._unsent: deque[tuple[int, bool, np.ndarray, np.ndarray]] = deque()
         self._heard_since_sounding: set[str] = set()

@@ -57,4 +57,5 @@ def command(message: Any) -> dict[str, Any]:
 
 def command_time(settings: dict[str, Any]) -> float:
     """When a command takes effect, in seconds; 0 for at once."""
-    return sum(read_time(settings.get("time", pmt.PMT_NIL)) or ())
+    seconds = sum(read_time(settings.get("time", pmt.PMT_NIL)) or ())
+    return seconds if 0 < seconds < 2**63 else 0.0

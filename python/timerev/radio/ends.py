@@ -161,6 +161,7 @@ class Listener:
         return ReceiverStatus(
             snr_db=float(estimate.snr_db) if estimate else None,
             carrier_offset=float(estimate.carrier_offset) if estimate else None,
+            outside=float(estimate.outside) if estimate else None,
             soundings=self._soundings,
             found=counters.found,
             lost=counters.lost,

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from ..core.precoding import SCHEMES
 from ..core.statistics import Tally
 
+_TOO_MUCH_OUTSIDE = 0.02
+
 
 @dataclass(frozen=True)
 class TransmitterStatus:
@@ -60,7 +62,7 @@ class SchemeStatus:
 
 @dataclass(frozen=True)
 class ReceiverStatus:
-    """`snr_db` and `carrier_offset` (Hz) are those of the last sounding, and None before it.
+    """`snr_db`, `carrier_offset` (Hz) and `outside` are the last sounding's, and None before it.
 
     `overflows` counts gaps in the stream, `dropped_samples` their length, and `cut` the bursts
     that they spoiled. `lost` counts the numbers missing between the bursts `found`.
@@ -68,6 +70,7 @@ class ReceiverStatus:
 
     snr_db: float | None = None
     carrier_offset: float | None = None
+    outside: float | None = None
     soundings: int = 0
     found: int = 0
     lost: int = 0
@@ -84,6 +87,8 @@ class ReceiverStatus:
             f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
             *(f"{SCHEMES[name].label}: {scheme}" for name, scheme in self.schemes.items()),
         ]
+        if self.outside and self.outside > _TOO_MUCH_OUTSIDE:
+            lines.append(f"{100 * self.outside:.0f} % of the channel is cut off: raise cir_length")
         return "\n".join(lines)
 
 
