@@ -8,16 +8,18 @@ namespace gr::timerev {
 
 // In double precision, so that any level and a large DC offset are safe.
 struct Sums {
-    Tap plain, half, full;  // of x, and of its products with x one and two blocks later
+    Tap plain;
+    Tap half, full, far;  // of the products with x one, two and `reach` blocks later
     double energy = 0;
 
     Sums operator+(const Sums& other) const {
-        return {plain + other.plain, half + other.half, full + other.full, energy + other.energy};
+        return {plain + other.plain, half + other.half, full + other.full, far + other.far,
+                energy + other.energy};
     }
 };
 
-// The last two blocks have no partners: only their `plain` and `energy` have a meaning.
-void sum_blocks(Isa isa, const Sample* x, size_t hop, Sums* sums, size_t blocks);
+// A product has no meaning where its partner would lie beyond the end.
+void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks);
 
 // Real taps between two rows of a table: low * row[i] + high * row[width + i]. A row holds each
 // tap twice, and `width` is a multiple of `width_step`.

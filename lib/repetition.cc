@@ -13,8 +13,13 @@ namespace {
 
 // Behind a pure tone or a constant, only rounding is left. This share of the power hides it.
 constexpr double least_energy_share = 1e-6;
+// What is left once a tone is taken away is known no better than this share of the whole.
+constexpr double tone_uncertainty = 0.01;
 // A preamble's periods add up in phase to as much as its neighbouring periods correlate.
 constexpr double least_coherence = 0.6;
+// How far, in radians a period, noise or a tone may have bent the correlation.
+constexpr double angle_slack = 0.4;
+constexpr size_t fold_groups = 24;
 
 struct Window {
     size_t block;
@@ -41,40 +46,53 @@ void sum_windows(std::vector<Sums>& sums, size_t blocks, size_t first_block) {
     }
 }
 
-// The energy that adds up in phase over all periods, at the best turn a period near `angle`.
-// Coloured noise and data may correlate from one period to the next, but not further.
-double coherent_energy(const Sample* x, size_t period, size_t periods, double angle) {
-    const size_t count = period * periods;
-    const Tap mean = std::accumulate(x, x + count, Tap(),
-                                     [](Tap sum, Sample value) { return sum + Tap(value); }) /
-                     double(count);
-    std::vector<Tap> folded(period);
-    double best = 0;
-    // A longer preamble is found at a lower SNR, where the given carrier is no more accurate.
-    const int steps = std::max(3, int(periods) / 6 - 1);
-    for (int offset = -steps; offset <= steps; ++offset) {
-        const Tap step = std::polar(1.0, -angle - two_pi * offset / (3.0 * double(periods)));
-        std::fill(folded.begin(), folded.end(), Tap());
-        Tap turn = 1;
-        for (size_t first = 0; first < count; first += period, turn = times(turn, step)) {
-            for (size_t at = 0; at < period; ++at) {
-                folded[at] += times(Tap(x[first + at]) - mean, turn);
-            }
+// The energy that adds up in phase over whole periods. Coloured noise and data may correlate from
+// one period to the next, but not further.
+class Fold {
+public:
+    // The signal turns by about `angle` in a period, which is good enough over a few periods.
+    Fold(const Sample* x, size_t period, size_t periods, double angle)
+        : periods_(periods),
+          group_(std::max<size_t>(periods / fold_groups, 1)),
+          angle_(angle),
+          groups_((periods + group_ - 1) / group_ * period),
+          sums_(period) {
+        Tap mean, turn = 1;
+        for (size_t at = 0; at < period * periods; ++at) mean += Tap(x[at]);
+        mean /= double(period * periods);
+        const Tap step = std::polar(1.0, -angle);
+        for (size_t index = 0; index < periods; ++index, x += period, turn = times(turn, step)) {
+            Tap* const sums = &groups_[index / group_ * period];
+            for (size_t at = 0; at < period; ++at) sums[at] += times(Tap(x[at]) - mean, turn);
         }
-        double energy = 0;
-        for (Tap sum : folded) energy += power(sum);
-        best = std::max(best, energy / double(periods));
     }
-    return best;
-}
 
-// A tone was there before the preamble, and turns twice as far in a period as in half of one.
+    double energy(double angle) {
+        std::fill(sums_.begin(), sums_.end(), Tap());
+        const Tap step = std::polar(1.0, (angle_ - angle) * double(group_));
+        Tap turn = 1;
+        for (auto next = groups_.begin(); next != groups_.end(); turn = times(turn, step)) {
+            for (Tap& sum : sums_) sum += times(*next++, turn);
+        }
+        double total = 0;
+        for (Tap sum : sums_) total += power(sum);
+        return total / double(periods_);
+    }
+
+private:
+    size_t periods_, group_;
+    double angle_;
+    std::vector<Tap> groups_, sums_;
+};
+
+// A tone was there before the preamble, keeps its phase into it, and turns twice as far in a period
+// as in half of one.
 Tap tone_in(const Sums& now, const Sums& earlier, double threshold) {
-    const double size = power(earlier.full), half = power(earlier.half);
-    const double least = threshold * earlier.energy;
-    if (!(size > least * least && power(now.half) > size / 4)) return 0;
-    const Tap expected = times(earlier.half, earlier.half) / std::sqrt(half);
-    return power(earlier.full - expected) < size / 16 ? earlier.full : 0;
+    const double size = power(earlier.full), least = threshold * earlier.energy;
+    if (!(size > least * least && power(earlier.far) > size / 2)) return 0;
+    const Tap expected = times(earlier.half, earlier.half) / std::sqrt(power(earlier.half));
+    const bool fits = power(earlier.full - expected) < size / 16;
+    return fits && 0.8 * size < now.energy * now.energy ? earlier.full : 0;
 }
 
 // Turns the sums into covariances, so that a DC offset drops out.
@@ -91,12 +109,18 @@ std::vector<Window> windows_above(double threshold, std::vector<Sums>& sums, siz
         now.energy = std::max(raw - (power(now.plain) + power(later.plain)) * share / 2, least);
         if (at < reach) continue;
 
-        const Tap tone = tone_in(now, sums[at - reach], threshold);
-        const double energy =
-            tone == 0.0 ? now.energy : std::max(now.energy - std::sqrt(power(tone)), least);
+        Sums& earlier = sums[at - reach];
+        earlier.far -= times_conj(now.plain, earlier.plain) * share;
+        const Tap tone = tone_in(now, earlier, threshold);
+        double energy = now.energy;
+        if (tone != 0.0) {
+            energy = std::max(energy - std::sqrt(power(tone)), tone_uncertainty * energy);
+        }
         if (!(power(now.full - tone) > threshold * threshold * energy * energy)) continue;
         const double repeated = std::sqrt(power(now.full - tone));
-        const double strength = std::min(repeated / energy, 1.0), square = strength * strength;
+        // Data that only looked like a tone must not outrank a clear preamble.
+        const double strength = std::min(repeated / energy, tone == 0.0 ? 1.0 : 0.8);
+        const double square = strength * strength;
         above.push_back({at, tone, strength, repeated * square * square / (1.005 - strength)});
     }
     return above;
@@ -114,23 +138,31 @@ bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
     return true;
 }
 
-// The correlation that is the preamble's own, if the window holds one.
-std::optional<Tap> confirm(const Window& window, const std::vector<Sums>& sums, const Sample* x,
-                           size_t hop, size_t reach) {
-    const auto coherent = [&](size_t block, Tap correlation) {
-        return coherent_energy(x + block * hop, 2 * hop, reach / 2, std::arg(correlation));
-    };
-    const size_t now = window.block, earlier = now - reach;
-    const bool has_tone = window.tone != 0.0 &&
-                          coherent(earlier, window.tone) >= least_coherence * std::abs(window.tone);
-    const Tap own = sums[now].full - (has_tone ? window.tone : 0);
-    const double energy = coherent(now, own);
-    if (!(energy >= least_coherence * std::abs(own))) return std::nullopt;
-    if (has_tone) return own;
-    // What repeated just as much before is a weak tone, or several.
-    const double before = coherent(earlier, own);
-    const bool is_old = 2 * before > energy * std::max(1.0, sums[earlier].energy / sums[now].energy);
-    return is_old ? std::nullopt : std::optional(own);
+// The angle by which the preamble turns in a period, if the window holds one.
+std::optional<double> confirm(size_t block, Tap tone, const std::vector<Sums>& sums,
+                              const Sample* x, size_t hop, size_t reach) {
+    const Tap own = sums[block].full - tone;
+    const double rough = std::arg(own);
+    const size_t periods = reach / 2;
+    Fold now(x + block * hop, 2 * hop, periods, rough);
+    Fold earlier(x + (block - reach) * hop, 2 * hop, periods, rough);
+
+    // Three angles to the peak's half width.
+    const double step = two_pi / (3.0 * double(periods));
+    const double steps = std::ceil(angle_slack / step), first = rough - steps * step;
+    std::vector<double> energies(2 * size_t(steps) + 1);
+    for (size_t at = 0; at < energies.size(); ++at) {
+        const double angle = first + double(at) * step;
+        energies[at] = now.energy(angle) - (tone == 0.0 ? 0 : earlier.energy(angle));
+    }
+    const auto best = std::max_element(energies.begin() + 1, energies.end() - 1);
+    const double angle = first + double(best - energies.begin()) * step;
+    if (!(*best >= least_coherence * std::abs(own))) return std::nullopt;
+    // What added up just as well before is a weak tone, or several.
+    const double louder = std::max(1.0, sums[block - reach].energy / sums[block].energy);
+    if (tone == 0.0 && 2 * earlier.energy(angle) > *best * louder) return std::nullopt;
+    const double bend = 2 * best[0] - best[-1] - best[1];
+    return angle + (bend > 0 ? step * std::clamp((best[1] - best[-1]) / (2 * bend), -1., 1.) : 0);
 }
 
 }  // namespace
@@ -145,7 +177,7 @@ std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search
         merged[at] = std::accumulate(x + at * search.merge, x + (at + 1) * search.merge, Sample());
     }
     if (search.merge > 1) x = merged.data();
-    sum_blocks(isa, x, hop, sums.data(), sums.size());
+    sum_blocks(isa, x, hop, reach, sums.data(), sums.size());
     sum_windows(sums, search.blocks, first_block);
 
     const auto above = windows_above(search.threshold, sums, reach, search.blocks * hop);
@@ -154,10 +186,12 @@ std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search
         const Window& window = above[index];
         if (window.block < 2 * reach || window.block + 2 * reach > sums.size()) continue;
         if (!is_peak(above, index, reach)) continue;
-        if (const auto own = confirm(window, sums, x, hop, reach)) {
-            const double carrier = std::arg(*own) / (two_pi * 2 * double(search.hop));
-            found.push_back({window.block, carrier, window.strength});
-        }
+        auto angle = confirm(window.block, window.tone, sums, x, hop, reach);
+        // Now and then, data look like a tone.
+        if (!angle && window.tone != 0.0) angle = confirm(window.block, 0, sums, x, hop, reach);
+        if (!angle) continue;
+        found.push_back(
+            {window.block, *angle / (two_pi * 2 * double(search.hop)), window.strength});
     }
     return found;
 }

@@ -1,5 +1,6 @@
 #include "smoother.h"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -13,25 +14,40 @@ constexpr std::array walk_rates{0.0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0};
 // A walk must be this much likelier than a line (twice the log), or noise would often choose one.
 constexpr double walk_penalty = 3;
 
-struct Filter {
-    double level, slope;
-    double level_variance, covariance, slope_variance;
-    double surprise = 0, spread = 1, precision = 1;  // the last innovation, its variance, 1 / that
+// Two rates are tried in each vector.
+using Pair = double __attribute__((vector_size(16)));
 
-    void predict(double step, double walk_rate) {
+// The nearest whole number, for small values, by rounding alone.
+template <typename Number>
+Number nearest(Number value) {
+    constexpr double shift = 0x1.8p52;
+    return value + shift - shift;
+}
+
+template <typename Number>
+struct Filter {
+    Number level{}, slope{};
+    Number level_variance{}, covariance{}, slope_variance{};
+    // The last innovation, its variance, and the inverse of that.
+    Number surprise{}, spread{}, precision{};
+
+    Filter() = default;
+    Filter(const Observation& first, double slope_prior) {
+        level += first.value;
+        level_variance += 1 / first.weight;
+        slope_variance += slope_prior;
+    }
+
+    void advance(double step, Number walk_rate, double value, double variance, Values values) {
         level += step * slope;
         level_variance += step * (2 * covariance + step * slope_variance + walk_rate);
         covariance += step * slope_variance;
-    }
 
-    void update(const Observation& seen, Values values) {
-        surprise = seen.value - level;
-        if (values == Values::angles && std::abs(surprise) > two_pi / 2) {
-            surprise -= two_pi * std::floor(surprise / two_pi + 0.5);
-        }
-        spread = level_variance + 1 / seen.weight;
+        surprise = value - level;
+        if (values == Values::angles) surprise -= two_pi * nearest(surprise * (1 / two_pi));
+        spread = level_variance + variance;
         precision = 1 / spread;
-        const double level_gain = level_variance * precision, slope_gain = covariance * precision;
+        const Number level_gain = level_variance * precision, slope_gain = covariance * precision;
         level += level_gain * surprise;
         slope += slope_gain * surprise;
         slope_variance -= slope_gain * covariance;
@@ -41,47 +57,49 @@ struct Filter {
 };
 
 // The common factor of all variances is unknown, and takes its likeliest value for each rate.
-double likeliest_rate(const std::vector<Observation>& seen, const Filter& start, Values values) {
-    constexpr size_t rates = walk_rates.size();
-    std::array<Filter, rates> filters;
-    std::array<double, rates> squares{}, logs{}, products;
-    filters.fill(start);
-    products.fill(1);
+double likeliest_rate(const std::vector<Observation>& seen, Prior prior, Values values) {
+    constexpr size_t pairs = walk_rates.size() / 2;
+    Filter<Pair> filters[pairs];
+    Pair squares[pairs] = {}, logs[pairs] = {}, products[pairs];
+    std::fill_n(filters, pairs, Filter<Pair>(seen[0], prior.slope_variance));
+    std::fill_n(products, pairs, Pair{1, 1});
     for (size_t at = 1; at < seen.size(); ++at) {
-        for (size_t rate = 0; rate < rates; ++rate) {
-            Filter& filter = filters[rate];
-            filter.predict(seen[at].time - seen[at - 1].time, walk_rates[rate]);
-            filter.update(seen[at], values);
-            squares[rate] += filter.surprise * filter.surprise * filter.precision;
-            products[rate] *= filter.spread;
-            if (at % 16 == 0 || at + 1 == seen.size()) {
-                logs[rate] += std::log(products[rate]);
-                products[rate] = 1;
-            }
+        const double step = seen[at].time - seen[at - 1].time, variance = 1 / seen[at].weight;
+        for (size_t pair = 0; pair < pairs; ++pair) {
+            Filter<Pair>& filter = filters[pair];
+            const Pair rates{walk_rates[2 * pair], walk_rates[2 * pair + 1]};
+            filter.advance(step, rates, seen[at].value, variance, values);
+            squares[pair] += filter.surprise * filter.surprise * filter.precision;
+            products[pair] *= filter.spread;
+        }
+        if (at % 64 && at + 1 < seen.size()) continue;
+        for (size_t pair = 0; pair < pairs; ++pair) {
+            logs[pair] += Pair{std::log(products[pair][0]), std::log(products[pair][1])};
+            products[pair] = Pair{1, 1};
         }
     }
-    const auto cost = [&](size_t rate) {
-        return double(seen.size() - 1) * std::log(squares[rate] + 1e-300) + logs[rate] +
-               (rate ? walk_penalty : 0);
-    };
-    size_t best = 0;
-    for (size_t rate = 1; rate < rates; ++rate) {
-        if (cost(rate) < cost(best)) best = rate;
+    std::array<double, walk_rates.size()> costs;
+    for (size_t rate = 0; rate < costs.size(); ++rate) {
+        costs[rate] = double(seen.size() - 1) * std::log(squares[rate / 2][rate % 2] + 1e-300) +
+                      logs[rate / 2][rate % 2] + (rate ? walk_penalty : 0);
     }
-    return walk_rates[best];
+    const auto allowed =
+        std::upper_bound(walk_rates.begin() + 1, walk_rates.end(), prior.fastest_walk);
+    const auto best =
+        std::min_element(costs.begin(), costs.begin() + (allowed - walk_rates.begin()));
+    return walk_rates[size_t(best - costs.begin())];
 }
 
 }  // namespace
 
-std::vector<double> smooth(const std::vector<Observation>& seen, double slope_variance,
-                           Values values) {
+std::vector<double> smooth(const std::vector<Observation>& seen, Prior prior, Values values) {
     if (seen.empty()) return {};
-    Filter filter{seen[0].value, 0, 1 / seen[0].weight, 0, slope_variance};
-    const double walk_rate = likeliest_rate(seen, filter, values);
-    std::vector<Filter> filtered(seen.size(), filter);
+    const double walk_rate = likeliest_rate(seen, prior, values);
+    Filter<double> filter(seen[0], prior.slope_variance);
+    std::vector<Filter<double>> filtered(seen.size(), filter);
     for (size_t at = 1; at < seen.size(); ++at) {
-        filter.predict(seen[at].time - seen[at - 1].time, walk_rate);
-        filter.update(seen[at], values);
+        const double step = seen[at].time - seen[at - 1].time;
+        filter.advance(step, walk_rate, seen[at].value, 1 / seen[at].weight, values);
         filtered[at] = filter;
     }
 
@@ -89,7 +107,7 @@ std::vector<double> smooth(const std::vector<Observation>& seen, double slope_va
     std::vector<double> fit(seen.size());
     double level_pull = 0, slope_pull = 0;
     for (size_t at = seen.size(); at-- > 0;) {
-        const Filter& state = filtered[at];
+        const Filter<double>& state = filtered[at];
         const double shift = state.level_variance * level_pull + state.covariance * slope_pull;
         fit[at] = state.level + shift;
         level_pull += state.surprise * state.precision - shift * seen[at].weight;

@@ -11,13 +11,18 @@ struct Observation {
     double weight;  // the inverse of its variance, up to a factor that all share
 };
 
+// What is known beforehand, in the units of 1 / weight.
+struct Prior {
+    double slope_variance;
+    double fastest_walk;  // variance per unit of time
+};
+
 enum class Values { linear, angles };
 
 // Fits a line plus a random walk with a Kalman smoother, and returns the fit at each observation.
 // The walk's rate is the likeliest one, so a steady oscillator gets a straight line and a poor one
-// is followed closely. `slope_variance` is the prior on the line's slope, in the units of
-// 1 / weight. Times must not fall. Angles come back unwrapped.
-std::vector<double> smooth(const std::vector<Observation>& observations, double slope_variance,
+// is followed closely. Times must not fall. Angles come back unwrapped.
+std::vector<double> smooth(const std::vector<Observation>& observations, Prior prior,
                            Values values);
 
 }  // namespace gr::timerev

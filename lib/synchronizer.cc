@@ -17,6 +17,10 @@ constexpr size_t run_length = 16;
 // that the preamble leaves (radians per symbol).
 constexpr double drift_prior = 50e-6;
 constexpr double turn_prior = 3e-3;
+// The most variance a symbol that the phase and the relative gain may gather. Without a limit, a
+// weak burst's noise would now and then be taken for a wild oscillator.
+constexpr double fastest_phase_walk = 2e-3;
+constexpr double fastest_gain_walk = 2e-5;
 // Timing is fitted over ever longer stretches, each of which predicts the next well enough.
 constexpr size_t first_horizon = 1024;
 constexpr size_t horizon_growth = 6;
@@ -90,7 +94,9 @@ public:
     const Lock& lock() const { return lock_; }
     const Curve<double>& phase() const { return phase_; }
     const Curve<Tap>& inverse_gain() const { return inverse_; }
-    double phase_slope_variance() const { return turn_prior * turn_prior / (error_power_ / 2); }
+    Prior phase_prior() const {
+        return {turn_prior * turn_prior / axis_error_, fastest_phase_walk / axis_error_};
+    }
 
     std::vector<Sample> symbols() const {
         std::vector<Sample> y(runs_.back().position + 1);
@@ -141,8 +147,8 @@ private:
             seen[at] = {run.middle(), std::arg(mean), double(run.count)};
             phase_.times[at] = run.middle();
         }
-        error_power_ = signal > 0 ? std::max(scatter / signal, 1e-6) : 1;
-        phase_.values = smooth(seen, phase_slope_variance(), Values::angles);
+        axis_error_ = signal > 0 ? std::max(scatter / signal / 2, 1e-6) : 1;
+        phase_.values = smooth(seen, phase_prior(), Values::angles);
 
         inverse_.times = phase_.times;
         inverse_.values.resize(used_);
@@ -150,7 +156,8 @@ private:
             inverse_.values[at] = std::polar(1.0, -phase_.values[at]);
             seen[at].value = times(means[at], inverse_.values[at]).real();
         }
-        const std::vector<double> sizes = smooth(seen, 0, Values::linear);
+        const std::vector<double> sizes =
+            smooth(seen, {0, fastest_gain_walk / axis_error_}, Values::linear);
         // Where the signal fades away, the noise is not blown up without bound.
         const double least = 0.01 * std::sqrt(signal / std::max(freedom, 1.0)) + 1e-20;
         for (size_t at = 0; at < used_; ++at) inverse_.values[at] /= std::max(sizes[at], least);
@@ -208,8 +215,8 @@ private:
     Lock lock_;
     std::vector<Sample> known_, gains_, slopes_;
     std::vector<Run> runs_;
-    size_t used_ = 0;         // the runs within the horizon
-    double error_power_ = 1;  // noise and interference over signal
+    size_t used_ = 0;        // the runs within the horizon
+    double axis_error_ = 1;  // noise and interference on one axis, over the signal
     Curve<double> phase_;
     Curve<Tap> inverse_;
 };
@@ -259,7 +266,7 @@ Curve<double> refine_phase(std::vector<Sample>& y, const std::vector<Sample>& de
         applied.push_back(tracker.phase().at(run.middle(), hint));
         seen.push_back({run.middle(), applied.back() + std::arg(sum), energy + 1e-9});
     }
-    phase.values = smooth(seen, tracker.phase_slope_variance(), Values::linear);
+    phase.values = smooth(seen, tracker.phase_prior(), Values::linear);
     Curve<Tap> correction{phase.times, {}};
     for (size_t at = 0; at < seen.size(); ++at) {
         correction.values.push_back(std::polar(1.0f, float(applied[at] - phase.values[at])));

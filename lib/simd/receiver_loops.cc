@@ -36,35 +36,46 @@ HWY_INLINE Sample total(Narrow v) {
             (parts[1] + parts[5]) + (parts[3] + parts[7])};
 }
 
-// The sum of a * conj(b), from the lane-wise products of a with b and with b's parts swapped.
-HWY_INLINE Tap correlation(Wide straight, Wide crossed) {
-    const Tap real = total(straight), imag = total(crossed);
-    return {real.real() + real.imag(), imag.imag() - imag.real()};
-}
+// The sum of later * conj(now), from products with `now` and with its parts swapped.
+struct Correlation {
+    HWY_INLINE Correlation() : straight(hn::Zero(wide)), crossed(hn::Zero(wide)) {}
 
-void sum_each_block(const Sample* x, size_t hop, Sums* sums, size_t blocks) {
+    HWY_INLINE void add(const Sample* later, Wide now, Wide swapped) {
+        const Wide value = load_wide(later);
+        straight = hn::MulAdd(value, now, straight);
+        crossed = hn::MulAdd(value, swapped, crossed);
+    }
+
+    HWY_INLINE Tap sum() const {
+        return total(hn::OddEven(hn::Sub(crossed, hn::Reverse2(wide, crossed)),
+                                 hn::Add(straight, hn::Reverse2(wide, straight))));
+    }
+
+    Wide straight, crossed;
+};
+
+void sum_each_block(const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks) {
     constexpr size_t step = hn::MaxLanes(wide) / 2;
     for (size_t block = 0; block < blocks; ++block, x += hop) {
-        const size_t lag = block + 2 < blocks ? hop : 0;
+        const auto later = [&](size_t by) { return block + by < blocks ? x + by * hop : x; };
+        const Sample *const next = later(1), *const second = later(2), *const last = later(reach);
         Wide plain = hn::Zero(wide), energy = plain;
-        Wide half = plain, half_crossed = plain, full = plain, full_crossed = plain;
+        Correlation half, full, far;
         size_t at = 0;
         for (; at + step <= hop; at += step) {
             const Wide now = load_wide(x + at), swapped = hn::Reverse2(wide, now);
-            const Wide next = load_wide(x + at + lag), last = load_wide(x + at + 2 * lag);
             plain = hn::Add(plain, now);
             energy = hn::MulAdd(now, now, energy);
-            half = hn::MulAdd(next, now, half);
-            half_crossed = hn::MulAdd(next, swapped, half_crossed);
-            full = hn::MulAdd(last, now, full);
-            full_crossed = hn::MulAdd(last, swapped, full_crossed);
+            half.add(next + at, now, swapped);
+            full.add(second + at, now, swapped);
+            far.add(last + at, now, swapped);
         }
         const Tap squares = total(energy);
-        Sums sum{total(plain), correlation(half, half_crossed), correlation(full, full_crossed),
-                 squares.real() + squares.imag()};
+        Sums sum{total(plain), half.sum(), full.sum(), far.sum(), squares.real() + squares.imag()};
         for (; at < hop; ++at) {
-            const Tap now(x[at]), next(x[at + lag]), last(x[at + 2 * lag]);
-            sum = sum + Sums{now, times_conj(next, now), times_conj(last, now), power(now)};
+            const Tap now(x[at]);
+            sum = sum + Sums{now, times_conj(Tap(next[at]), now), times_conj(Tap(second[at]), now),
+                             times_conj(Tap(last[at]), now), power(now)};
         }
         sums[block] = sum;
     }
@@ -103,8 +114,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::timerev {
 
-void sum_blocks(Isa isa, const Sample* x, size_t hop, Sums* sums, size_t blocks) {
-    TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, sums, blocks);
+void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks) {
+    TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, reach, sums, blocks);
 }
 
 void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,

@@ -21,7 +21,8 @@ class Candidate:
     `start` is the stream index at which the repetition begins, to a few periods.
     `samples` begins at the index `first`. It is `complete` if it reaches as far as was asked; a
     gap or the stream's end cuts it short. Zeros stand in for what precedes the stream or a gap.
-    It may hold NaN or infinity. `carrier` is in cycles per sample, within +-1/(2 period).
+    It may hold NaN or infinity, and it is overwritten by the next call.
+    `carrier` is in cycles per sample, within +-1/(2 period).
     `strength` is the correlation coefficient, about SNR/(SNR+1).
     """
 
@@ -64,9 +65,9 @@ class Acquisition:
         stream = checks.numbers_array("samples", samples)
         if stream.ndim != 1:
             raise ValueError(f"samples must have one dimension, not the shape {stream.shape}")
-        found = []
+        found: list[Candidate] = []
         for at in range(0, len(stream), CHUNK):
-            self._append(stream[at : at + CHUNK])
+            self._append(stream[at : at + CHUNK], lent=bool(found))
             self._scan()
             while self._waiting and self._waiting[0][0] + self._after <= self.position:
                 found.append(self._candidate(*self._waiting.pop(0), self.position))
@@ -95,14 +96,15 @@ class Acquisition:
         self._next = self.position - self._reach * self._hop
         self._waiting: list[tuple[int, float, float]] = []
 
-    def _append(self, samples: np.ndarray) -> None:
+    def _append(self, samples: np.ndarray, lent: bool = False) -> None:
         used = self.position - self._origin
         if used + len(samples) > len(self._buffer):
             oldest = self._waiting[0][0] if self._waiting else self._next
             keep = min(oldest - self._before, self._next - 2 * self._reach * self._hop)
             kept = self._buffer[keep - self._origin : used]
-            # A new array, since candidates are views of the old one.
-            self._buffer = np.empty(2 * len(kept) + 2 * CHUNK + len(samples), np.complex64)
+            # Candidates that are yet to be returned are views of the buffer.
+            if lent or 2 * (len(kept) + len(samples)) > len(self._buffer):
+                self._buffer = np.empty(3 * (len(kept) + len(samples)), np.complex64)
             self._buffer[: len(kept)] = kept
             self._origin, used = keep, len(kept)
         self._buffer[used : used + len(samples)] = samples

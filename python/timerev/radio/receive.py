@@ -9,7 +9,7 @@ import numpy as np
 from .. import _kernels
 from ..core import checks
 from .acquire import Acquisition, Candidate
-from .burst import NUMBERS, BurstFormat
+from .burst import NUMBERS, BurstFormat, checked_format
 from .shaping import half_span, pulse_taps
 
 # How far, in symbols, the sync word may be from where the preamble's repetition puts it.
@@ -58,9 +58,7 @@ class Demodulator:
     """Turns received samples into payloads. How the stream is cut into calls changes nothing."""
 
     def __init__(self, format: BurstFormat) -> None:
-        if not isinstance(format, BurstFormat):
-            raise TypeError(f"format must be a BurstFormat, not {type(format).__name__}")
-        self.format = format
+        self.format = checked_format(format)
         self.counters = Counters()
         step, preamble = format.samples_per_symbol, len(format.preamble)
         margin = SYNC_REACH + half_span(format.rolloff) + 2
@@ -129,7 +127,8 @@ class Demodulator:
         position, carrier, drift, received = self._synchronizer.track(
             samples[:stop], position, carrier, format.header(number, scheme)
         )
-        if not self._is_whole(candidate, end, end + round((end - start) * drift)):
+        late = round((end - start) * drift)
+        if late > 0 and not self._is_whole(candidate, end, end + late):
             self._count(cut=1)
             return None
         self._count(found=1, lost=self._skipped(number))
@@ -160,5 +159,4 @@ class Demodulator:
 
 
 def _energy(symbols: np.ndarray) -> float:
-    parts = symbols.view(np.float32)
-    return float(np.square(parts).sum())
+    return float(np.vdot(symbols, symbols).real)
