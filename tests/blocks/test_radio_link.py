@@ -133,6 +133,15 @@ def test_a_run_repeats_however_the_stream_is_cut(noisy):
         assert scheme.tally == noisy.rx.status().schemes[name].tally
 
 
+def test_a_flowgraph_runs_a_second_time():
+    link, results = loop(bursts=4), []
+    for _ in range(2):
+        run(link.top)
+        results.append([scheme.tally for scheme in link.rx.status().schemes.values()])
+    assert results[0] == results[1]
+    assert link.rx.status().found == 4
+
+
 def test_a_window_that_is_too_short_is_reported():
     link = loop(replace(FORMAT, cir_length=3), bursts=2)
     run(link.top)

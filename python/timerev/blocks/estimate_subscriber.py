@@ -40,8 +40,9 @@ class estimate_subscriber(Block):
         except ImportError:
             raise ImportError("estimate_subscriber needs pyzmq: pip install pyzmq") from None
         self._socket: Any = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger, self._socket.rcvhwm = 0, _QUEUED
-        self._socket.maxmsgsize = _LONGEST_READ
+        self._socket.set(zmq.LINGER, 0)
+        self._socket.set(zmq.RCVHWM, _QUEUED)
+        self._socket.set(zmq.MAXMSGSIZE, _LONGEST_READ)
         self._socket.subscribe(b"")
         try:
             self._socket.connect(address)

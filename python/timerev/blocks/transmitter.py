@@ -106,6 +106,10 @@ class _Worker(Block):
             self._sender.schedule.retune(math.ceil(seconds * self._sender.rate))
 
     def _rewind(self) -> None:
+        # The loop leaves the last run's messages here, and its "done" would end this run at once.
+        for port in map(pmt.intern, ("system", "estimate", "async_msgs")):
+            while self.gateway.nmsgs(port):
+                self.gateway.delete_head_nowait(port)
         rate = None
         if self._clock is not None:
             # UHD may have coerced the rate, and bursts would overlap on a slower one.
