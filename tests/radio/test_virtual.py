@@ -300,3 +300,10 @@ def test_seeds_differ_and_input_is_kept():
 def test_bad_arguments(make, words):
     with pytest.raises((ValueError, TypeError), match=words):
         make()
+
+
+def test_delay_and_resampling_together_stay_under_80_db_at_the_band_edge():
+    times = np.arange(2200)
+    radio = wire(clock_ppm=1000, fractional_delay=0.25)
+    heard = whole(radio.process(np.exp(0.75j * np.pi * times)))[: len(times)]
+    assert abs(heard - np.exp(0.75j * np.pi * (times / 1.001 - LATENCY - 0.5)))[100:].max() < 1e-4

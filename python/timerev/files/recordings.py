@@ -102,6 +102,8 @@ class _Files:
     def close(self) -> None:
         try:
             with self._data:
+                # On a full disk this fails, and so no length is promised that the data lacks.
+                self._data.flush()
                 os.fsync(self._data.fileno())
                 self._fields["timerev:samples"] = self._data.tell() // _SAMPLE.itemsize
         finally:
