@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import resource
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from commands import COMMAND, link_result
+from gnuradio import gr, timerev
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.sim.radio.options import LinkOptions
 from gnuradio.timerev.sim.results import Point
@@ -19,9 +21,9 @@ from scipy.special import erfc
 
 SHORT = ["--symbols", "1000", "--sounding-period", "0.003", "--bursts", "20"]
 RECEIVED = (
-    "scheme eq_length bits errors ber ber_low ber_high realizations bursts "
-    "soundings found lost bad_headers overflows dropped_samples"
-).split()
+    *("scheme", "eq_length", "bits", "errors", "ber", "ber_low", "ber_high", "realizations"),
+    *("bursts", "soundings", "found", "lost", "bad_headers", "overflows", "dropped_samples"),
+)
 
 
 @pytest.fixture(autouse=True)
@@ -78,11 +80,33 @@ def test_a_flat_channel_gives_the_error_rate_of_theory():
     assert (point["found"], point["lost"], point["stale"]) == (30, 0, 0)
 
 
+def test_the_blocks_in_a_flowgraph_count_the_same():
+    points = link_result(*SHORT, "--snr", 8, "--coherence", 0)["points"]
+    format = timerev.BurstFormat(symbols=1000)
+    sender = timerev.transmitter(format, sounding_period=0.003, bursts=20, estimate_timeout=60)
+    radio, receiver = timerev.virtual_radio(format, snr_db=8), timerev.receiver(format)
+    flowgraph = gr.top_block()
+    for antenna in range(2):
+        flowgraph.connect((sender, antenna), (radio, antenna))
+    flowgraph.connect(radio, receiver)
+    flowgraph.msg_connect(receiver, "estimate", sender, "estimate")
+    flowgraph.run()
+    tallies = [scheme.tally for scheme in receiver.status().schemes.values()]
+    assert [(p["bits"], p["errors"]) for p in points] == [(t.bits, t.errors) for t in tallies]
+
+
+def test_too_few_taps_are_pointed_out(capfd):
+    link_result("--bursts", 2)
+    assert "--cir-length" not in capfd.readouterr().err
+    link_result("--bursts", 2, "--cir-length", 4)
+    assert "raise --cir-length" in capfd.readouterr().err
+
+
 def test_a_point_with_no_bits_has_no_rate(tmp_path, capfd):
     options = "link --snr -40 --out r.json r.csv --plot r.png --save-channels c.npz"
     assert main(options.split()) == 1
     output = capfd.readouterr()
-    assert output.out.splitlines()[2].split() == ["TR", "-40", *"----", *"000"]
+    assert output.out.splitlines()[2].split() == ["TR", "-40", *"----", "0", "0"]
     assert "no burst was decoded" in output.err
     for point in json.loads((tmp_path / "r.json").read_text())["points"]:
         assert (point["ber"], point["ber_high"], point["evm"]) == (None, 1, None)
@@ -106,6 +130,21 @@ def test_a_recording_with_gaps_decodes_to_the_same_counts_without_gnu_radio(tmp_
     assert later["points"][0]["sent"] is None
     assert main(["link", "--decode", "air", "--symbols", "999"]) == 2
     assert main(["link", "--record", "air"]) == 2
+
+
+def test_a_full_disk_keeps_the_results_and_the_recording_so_far(tmp_path):
+    link_result(*SHORT, "--record", "whole")
+    # The last write of all is a small one, which waits in a buffer.
+    room = (tmp_path / "whole.sigmf-data").stat().st_size - 80
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    code = (
+        f"import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {limits[1]}))\n"
+        "from gnuradio.timerev.cli import main; sys.exit(main())"
+    )
+    words = ["link", *SHORT, "--record", "air", "--out", "r.json"]
+    assert subprocess.run([sys.executable, "-c", code, *words], timeout=60).returncode == 1
+    for result in (json.loads((tmp_path / "r.json").read_text()), link_result("--decode", "air")):
+        assert result["points"][0]["found"] >= 19
 
 
 def test_another_tools_recording_takes_its_format_from_the_options(tmp_path):
@@ -132,7 +171,8 @@ def test_the_saved_channels_are_the_true_ones_and_ber_reads_them(tmp_path):
             # A common delay is arbitrary, and the antennas' cross-spectrum does not show it.
             got, wanted = (np.fft.fft(h, 64)[:, :20] for h in (cir, true[index % 2]))
             assert got[0] / got[1] == pytest.approx(wanted[0] / wanted[1], rel=0.05)
-    assert main("ber --channel c.npz --snr 0 --symbols 100 --workers 1 --out b.json".split()) == 0
+    options = "ber --channel c.npz --snr 0 --symbols 100 --workers 1 --out b.json"
+    assert main(options.split()) == 0
     point = json.loads((tmp_path / "b.json").read_text())["points"][0]
     assert (point["realizations"], point["antennas"]) == (soundings, 2)
 
@@ -154,6 +194,8 @@ def test_the_saved_channels_are_the_true_ones_and_ber_reads_them(tmp_path):
         ("--channel model9", "channel must be one of"),
         ("--impairments clock=3", "an impairment must be one of"),
         ("--impairments bits", "NAME=NUMBER"),
+        ("--frequency 915", "is in Hz"),
+        ("--sample-rate 10", "is in Hz"),
         ("--duration -1", "duration must be at least 0"),
         ("--record air --out absent/r.json", "cannot be written"),
         ("--record air --plot r.gif", "plot must end in"),
@@ -179,7 +221,8 @@ def test_ctrl_c_during_the_live_display_keeps_everything(tmp_path, terminal):
         try:
             shown = b""
             while b"PAPR" not in shown or b"e-0" not in shown:
-                assert (more := os.read(reader, 4096)), shown
+                more = os.read(reader, 4096)
+                assert more, shown
                 shown += more
             child.send_signal(signal.SIGINT)
             table = child.communicate(timeout=60)[0]
@@ -188,7 +231,8 @@ def test_ctrl_c_during_the_live_display_keeps_everything(tmp_path, terminal):
             os.close(reader)
     assert child.returncode == 130
     assert (b"\x1b[" in shown) == terminal
-    for word in "SNR EVM BER high found lost overflows underflows late clipped stale".split():
+    words = "SNR EVM BER high found lost overflows underflows late clipped stale"
+    for word in words.split():
         assert word.encode() in shown
     assert b"interrupted" in table
     result = json.loads((tmp_path / "r.json").read_text())

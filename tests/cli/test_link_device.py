@@ -39,7 +39,7 @@ def test_ctrl_c_stops_four_antennas_with_a_separate_receiver(usrp_rig, tmp_path)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*COMMAND, "link", *radios, *options.split()], **pipes) as child:
         try:
-            assert any(line.startswith("sent") and "found 0" not in line for line in child.stderr)
+            assert any("found" in line and "found 0" not in line for line in child.stderr)
             child.send_signal(signal.SIGINT)
             child.communicate(timeout=60)
         finally:

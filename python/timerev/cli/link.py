@@ -63,7 +63,7 @@ _GROUPS = {
         ("--save-channels", Path, "FILE", "the sounded channels, as .npz for --channel"),
     ),
 }
-_MOST_ENERGY_OUTSIDE = 0.05
+_MOST_ENERGY_OUTSIDE = 0.02
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -206,5 +206,5 @@ def _advice(options: LinkOptions) -> str:
     if options.decode is not None:
         return "check that the recording holds bursts of this format"
     if options.device is not None:
-        return "check the antennas or cables, then raise --rx-gain or --tx-gain by a few dB"
+        return "check the antennas or cables, then raise --tx-gain step by step"
     return "raise --snr or --duration"

@@ -16,7 +16,7 @@ from .run import Run, limit_reached
 
 # In seconds.
 _POLL = 0.02
-_DRAIN = 1.0
+_DRAIN = 2.0
 _MOST_UNANSWERED = 20
 
 

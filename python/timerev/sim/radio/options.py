@@ -15,6 +15,7 @@ from ..study import Study, resolve_eq_length
 
 VIRTUAL_SECONDS, DEVICE_SECONDS = 2.0, 10.0
 FORMAT_FIELDS = tuple(field.name for field in fields(BurstFormat))
+_LOWEST_RATE = 1e3
 _VIRTUAL_ONLY = ("snr", "channel", "tap_spacing", "coherence", "impairments")
 _DEVICE_ONLY = ("rx_device", "tx_gain", "rx_gain")
 
@@ -71,6 +72,14 @@ class LinkOptions:
                 )
         self._set(frequency=checks.positive("frequency", _or(self.frequency, 2.4e9)))
         self._set(**asdict(self.format()))
+        if self.sample_rate < _LOWEST_RATE:
+            raise ValueError(f"--sample-rate is in Hz, such as 10e6; not {self.sample_rate:g}")
+        # A device knows its own range, which may reach down to baseband.
+        if self.device is None and self.frequency < self.sample_rate / 2:
+            raise ValueError(
+                "--frequency is in Hz, such as 915e6, and at least half the sample rate; "
+                f"not {self.frequency:g}"
+            )
         self._check_schemes()
         self._check_times()
 
