@@ -1,16 +1,18 @@
 """The two-antenna transmit chain against the same chain of stock C++ blocks.
 
 Both chains make QPSK symbols, precode them with ETR's 47 taps an antenna, shape them at 2 samples
-a symbol and back off, into null sinks. Ours also frames and tags each burst, limits I and Q, and
-measures peak and mean power. The stock chain replays stored bytes, and is timed both bare and with
-a limiter. It gets the fastest of its filters and buffer sizes, found by trial; among the trials,
-precoder, pulse and back-off are combined by hand into one filter an antenna.
+a symbol, back off, limit I and Q, and measure peak and mean power, into null sinks. Only ours
+frames and tags bursts and counts clipped samples. The stock chain replays stored bytes, and gets
+the fastest of its filters and buffer sizes, found by trial; among the trials, precoder, pulse and
+back-off are combined by hand into one filter an antenna. "Filters only" is that chain without
+limiter and meters.
 """
 
 import argparse
 import itertools
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -25,6 +27,7 @@ from gnuradio.timerev.radio.transmit import Modulator
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()
+METER_LENGTH = 1024
 STEP = FORMAT.samples_per_symbol
 _PARTS = np.random.default_rng(0).standard_normal((2, FORMAT.antennas, FORMAT.cir_length))
 CIR = (_PARTS[0] + 1j * _PARTS[1]) * np.exp(-np.arange(FORMAT.cir_length) / 6)
@@ -36,7 +39,7 @@ BURST_SAMPLES = Modulator(FORMAT).data(0, "etr", PRECODER).samples.shape[1]
 class StockSettings:
     filters: str
     buffer_items: int
-    limits: bool = False
+    filters_only: bool
 
 
 def our_chain(bursts: int) -> None:
@@ -90,29 +93,36 @@ def stock_chain(bursts: int, settings: StockSettings) -> None:
     chain(blocks.vector_source_b(labels.tolist(), True), blocks.head(1, count), mapper)
     for taps in PRECODER.taps:
         stages = stock_filters(settings.filters, taps)
-        if settings.limits:
-            parts, joined = blocks.complex_to_float(), blocks.float_to_complex()
-            parts.set_min_output_buffer(0, settings.buffer_items)
-            parts.set_min_output_buffer(1, settings.buffer_items)
-            chain(mapper, *stages, parts)
-            for part in range(2):
-                rail = analog.rail_ff(-1, 1)
-                top.connect((parts, part), rail)
-                chain(rail, (joined, part))
-            chain(joined, blocks.null_sink(gr.sizeof_gr_complex))
-        else:
+        if settings.filters_only:
             chain(mapper, *stages, blocks.null_sink(gr.sizeof_gr_complex))
+            continue
+        parts, joined = blocks.complex_to_float(), blocks.float_to_complex()
+        chain(mapper, *stages, parts)
+        for part in range(2):
+            rail = analog.rail_ff(-1, 1)
+            parts.set_min_output_buffer(part, settings.buffer_items)
+            top.connect((parts, part), rail)
+            chain(rail, (joined, part))
+        chain(joined, blocks.null_sink(gr.sizeof_gr_complex))
+        power, rows = blocks.complex_to_mag_squared(), blocks.stream_to_vector(4, METER_LENGTH)
+        total, peak = blocks.integrate_ff(METER_LENGTH), blocks.max_ff(METER_LENGTH)
+        chain(stages[-1], power, total)
+        rows.set_min_output_buffer(0, settings.buffer_items // METER_LENGTH)
+        top.connect(total, blocks.null_sink(gr.sizeof_float))
+        top.connect(power, rows, peak, blocks.null_sink(gr.sizeof_float))
     top.run()
 
 
-def best_stock_settings(bursts: int) -> StockSettings:
+def best_stock_settings(
+    bursts: int, filters_only: bool, clock: Callable[[], float]
+) -> StockSettings:
     choices = itertools.product(
         ("fft, then pulse", "fir, then pulse", "combined fft", "combined fir"),
         (32_768, 131_072, 524_288),
     )
-    candidates = {str(choice): StockSettings(*choice) for choice in choices}
+    candidates = {str(choice): StockSettings(*choice, filters_only) for choice in choices}
     trials = {name: partial(stock_chain, bursts, each) for name, each in candidates.items()}
-    return candidates[time_interleaved(trials, 1, 0, time.perf_counter).fastest()]
+    return candidates[time_interleaved(trials, 1, 0, clock).fastest()]
 
 
 def main() -> None:
@@ -124,21 +134,21 @@ def main() -> None:
     if min(options.bursts, options.rounds) < 1:
         parser.error("--bursts and --rounds must be at least 1")
     bursts = options.bursts
-    settings = best_stock_settings(max(bursts // 20, 1))
-    print(f"stock: {settings.filters}, buffers of {settings.buffer_items} items")
     chains = {
         "transmitter block": partial(our_chain, bursts),
         "Modulator, one core": partial(our_modulator, bursts),
-        "stock, limited": partial(stock_chain, bursts, replace(settings, limits=True)),
-        "stock, bare": partial(stock_chain, bursts, settings),
     }
     clock = time.process_time if options.cpu else time.perf_counter
+    for name, filters_only in (("stock", False), ("stock, filters only", True)):
+        settings = best_stock_settings(max(bursts // 10, 1), filters_only, clock)
+        print(f"{name}: {settings.filters}, buffers of {settings.buffer_items} items")
+        chains[name] = partial(stock_chain, bursts, settings)
     timings = time_interleaved(chains, options.rounds, 0, clock)
-    print(f"{'chain':<22}{'MS/s an antenna':>16}  {'times limited':<20}times bare (quartiles)")
+    print(f"{'chain':<22}{'MS/s an antenna':>16}  {'times stock':<20}times filters only")
     for name in chains:
         speed = bursts * BURST_SAMPLES / timings.seconds(name) / 1e6
-        limited, bare = (timings.speedup(name, f"stock, {kind}") for kind in ("limited", "bare"))
-        print(f"{name:<22}{speed:>16.1f}  {limited!s:<20}{bare}")
+        same, bare = (timings.speedup(name, peer) for peer in ("stock", "stock, filters only"))
+        print(f"{name:<22}{speed:>16.1f}  {same!s:<20}{bare}")
 
 
 if __name__ == "__main__":

@@ -53,6 +53,7 @@ asserts:
 - ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }
 - ${ 1 <= symbols <= 1000000 }
 - ${ 1 <= cir_length <= 256 }
+- ${ antennas * cir_length <= 1024 }
 - ${ sample_rate > 0 }
 - ${ 2 <= samples_per_symbol <= 16 }
 - ${ 0.05 <= rolloff <= 1 }

@@ -50,7 +50,7 @@ def true_cir(format, radio, estimate, lead=300, margin=0):
     middle = ((training.start + training.stop) / 2 + half_span(format.rolloff)) * step
     arrival = estimate.sample + estimate.sample_fraction + middle
     delay = arrival / (1 + radio.impairments.clock_ppm * 1e-6) - middle - lead - radio.latency
-    cir = radio.symbol_spaced_cir(format.rolloff, delay / step + 100 - margin, margin=100)
+    cir = radio.symbol_spaced_cir(format.rolloff, delay / step + 300 - margin, margin=300)
     cir = cir[:, : format.cir_length + 2 * margin]
     common = np.vdot(cir[:, margin : margin + format.cir_length], estimate.cir)
     return cir * common / abs(common)
@@ -145,6 +145,34 @@ def test_energy_outside_a_short_window_is_reported():
     shares = np.convolve(energies, np.ones(8), "valid") / energies.sum()
     assert shares[20] > shares.max() - 0.01
     assert estimate.outside == pytest.approx(1 - shares[20], abs=0.01)
+
+
+@pytest.mark.parametrize(("antennas", "cir_length"), [(16, 64), (4, 256)])
+def test_largest_formats_stay_within_1_db_of_the_bound(antennas, cir_length):
+    format = timerev.BurstFormat(antennas, cir_length=cir_length)
+    radio = front_end(format, Impairments(carrier_ppm=40, clock_ppm=40, drop_rate=0), snr_db=5)
+    estimate = sound(format, radio)
+    error = np.mean(np.abs(estimate.cir - true_cir(format, radio, estimate)) ** 2)
+    # Orthogonal training: each antenna has 1/M of the energy of 16 periods of 2 L M symbols.
+    assert decibels(error / (radio.noise_power / (32 * cir_length))) < 1
+
+
+def test_short_focused_bursts_do_not_hide_a_sounding():
+    format = timerev.BurstFormat(antennas=8, symbols=1)
+    sounding = modulator(format).sounding(0).samples
+    for seed in range(6):
+        radio = front_end(format, snr_db=8, seed=seed)
+        precoder = timerev.design(radio.symbol_spaced_cir(format.rolloff), "tr")
+        data = modulator(format).data(0, "tr", precoder).samples
+        (estimate,) = Estimator(format).push(receive(radio, data, data, sounding, data))
+        assert estimate.sample == pytest.approx(2 * data.shape[1] + radio.latency, abs=30)
+
+
+@pytest.mark.parametrize("step", [2, 8])
+def test_soundings_are_found_at_0_db_at_any_oversampling(step):
+    format = timerev.BurstFormat(antennas=4, sample_rate=5e6 * step, samples_per_symbol=step)
+    for seed in range(10):
+        assert sound(format, front_end(format, snr_db=0, seed=seed)).snr_db < 4
 
 
 def test_a_dead_antenna_keeps_its_place():

@@ -168,6 +168,11 @@ def test_bursts_have_the_backoff_and_stay_inside_the_rolloff(step):
         assert density[:, np.abs(frequencies) > 1.25 / 2].sum() < 1e-4 * density.sum()
 
 
+def test_format_limits_the_taps_of_all_antennas_together():
+    with pytest.raises(ValueError, match="cir_length must be at most 64 for 16 antennas, not 65"):
+        timerev.BurstFormat(antennas=16, cir_length=65)
+
+
 def test_modulator_refuses_what_does_not_fit():
     with pytest.raises(TypeError, match="format must"):
         Modulator("qpsk")

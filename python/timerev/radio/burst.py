@@ -26,6 +26,8 @@ NUMBERS = 2**header.NUMBER_BITS  # burst numbers wrap here
 
 MAX_RADIO_ANTENNAS = 16
 MAX_RADIO_CIR_LENGTH = 256
+# A longer training would outlast the coherence of free-running oscillators.
+MAX_SOUNDED_TAPS = 1024
 MAX_SYMBOLS = 1_000_000
 
 
@@ -88,6 +90,11 @@ class BurstFormat:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.antennas * self.cir_length > MAX_SOUNDED_TAPS:
+            raise ValueError(
+                f"cir_length must be at most {MAX_SOUNDED_TAPS // self.antennas} for "
+                f"{self.antennas} antennas, not {self.cir_length}"
+            )
 
     @property
     def symbol_rate(self) -> float:

@@ -25,7 +25,7 @@ class Periods:
         self._matched = np.fft.fft(wrapped).real
 
     def carrier_and_spectrum(self, blocks: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
-        """The carrier offset in cycles a sample, within `reach`, and the mean spectrum without it."""
+        """The carrier offset in cycles a sample, within `reach`, and the corrected spectrum."""
         lags = [np.vdot(blocks[: len(blocks) - lag], blocks[lag:]) for lag in range(len(blocks))]
         turns = np.argmax(np.fft.fft(lags, _FINE_STEPS).real) / _FINE_STEPS
         folded = np.mean(blocks.T * np.exp(-2j * np.pi * turns * np.arange(len(blocks))), axis=1)

@@ -16,6 +16,8 @@ from .training import PERIODS, QUIET, Training
 # How far the detector may be off: in symbols, and in cycles a symbol.
 _POSITION_SLACK = 96
 _CARRIER_SLACK = 0.012
+# Symbols of training within which the clocks have not drifted from where they were at the label.
+_NEAR_LABEL = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Estimator:
         self._training = training = Training(format)
         self._periods = Periods(training)
         self._step = step = format.samples_per_symbol
-        self._lead = half_span(format.rolloff)
+        self._lead = training.pause + half_span(format.rolloff)
         self._slack = _POSITION_SLACK + training.slot // 2
         self._latest = -math.inf
         self._acquisition = Acquisition(
@@ -106,7 +108,8 @@ class Estimator:
         rough = candidate.start - candidate.first
         skipped = math.ceil(self._slack / training.period)
         first = rough + training.start * step + skipped * periods.length
-        inner = slice(first, first + (PERIODS - 2 * skipped) * periods.length)
+        used = min(PERIODS - 2 * skipped, _NEAR_LABEL // training.period)
+        inner = slice(first, first + used * periods.length)
         if not _repeats(candidate.samples[inner], periods.length, step):
             return None
         if not np.isfinite(candidate.samples).all():
@@ -171,6 +174,10 @@ class Estimator:
 
 def _repeats(samples: np.ndarray, lag: int, step: int) -> bool:
     """A quick test that spares data bursts and noise the search."""
+    # Sums over half a symbol keep out the noise beyond the signal's band.
+    merged = step // 2
+    if merged > 1:
+        samples = np.convolve(samples, np.ones(merged, np.float32), "valid")
     varying = samples - samples.mean()
     needed = 4 * math.sqrt(step / len(samples)) * np.vdot(varying, varying).real
     return bool(abs(np.vdot(varying[:-lag], varying[lag:])) > needed)

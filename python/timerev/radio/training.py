@@ -44,6 +44,8 @@ class Training:
         self.period = format.antennas * self.slot
         self.spectrum = _flat_spectrum(self.period)
         self.preamble = np.tile(format.preamble, _PREAMBLES)
+        # Silence before it all keeps a short data burst's stronger preamble from hiding this one.
+        self.pause = max(0, len(self.preamble) + len(format.preamble) - format.frame_length)
         self.label_start = len(self.preamble)
         self.label_length = LABEL_REPEATS * (len(format.sync_word) + header.LENGTH)
         self.codes = np.stack(

@@ -18,7 +18,7 @@ class Burst:
 
     `clipped` counts the samples, on all antennas, that were limited. `peak_to_average_db` is the
     strongest sample on any antenna, before limiting, over the mean of all antennas; a sounding's
-    closing silence does not count.
+    silence does not count.
     """
 
     samples: np.ndarray
@@ -67,8 +67,9 @@ class Modulator:
         """A training burst. It ends with the silence that the estimator needs to finish."""
         phases = np.concatenate([self._pulse.phases(row) for row in self._training.symbols(number)])
         burst = _burst(phases, self.format.antennas)
-        silence = self._training.silence * self.format.samples_per_symbol
-        return replace(burst, samples=np.pad(burst.samples, ((0, 0), (0, silence))))
+        step = self.format.samples_per_symbol
+        silences = self._training.pause * step, self._training.silence * step
+        return replace(burst, samples=np.pad(burst.samples, ((0, 0), silences)))
 
     def data(self, number: int, scheme: str, precoder: Precoder) -> Burst:
         """A data burst, precoded from its first symbol to its last."""
