@@ -15,6 +15,8 @@ namespace {
 constexpr double least_energy_share = 1e-6;
 // What is left once a tone is taken away is known no better than this share of the whole.
 constexpr double tone_uncertainty = 0.01;
+// The squared correlation coefficient, a whole preamble apart, that only a tone reaches.
+constexpr double least_persistence = 0.2;
 // A preamble's periods add up in phase to as much as its neighbouring periods correlate.
 constexpr double least_coherence = 0.6;
 // How far, in radians a period, noise or a tone may have bent the correlation.
@@ -112,14 +114,18 @@ std::vector<Window> windows_above(double threshold, std::vector<Sums>& sums, siz
         Sums& earlier = sums[at - reach];
         earlier.far -= times_conj(now.plain, earlier.plain) * share;
         const Tap tone = tone_in(now, earlier, threshold);
-        double energy = now.energy;
-        if (tone != 0.0) {
-            energy = std::max(energy - std::sqrt(power(tone)), tone_uncertainty * energy);
+        // Where a tone's angle is unclear, its size still shows in what persists.
+        const bool persists = power(earlier.far) > least_persistence * earlier.energy * now.energy;
+        double own = power(now.full - tone), energy = now.energy;
+        if (tone != 0.0 || persists) {
+            const double size = std::sqrt(power(earlier.far));
+            if (tone == 0.0) own = std::pow(std::max(std::sqrt(own) - size, 0.0), 2);
+            energy = std::max(energy - size, tone_uncertainty * energy);
         }
-        if (!(power(now.full - tone) > threshold * threshold * energy * energy)) continue;
-        const double repeated = std::sqrt(power(now.full - tone));
+        if (!(own > threshold * threshold * energy * energy)) continue;
+        const double repeated = std::min(std::sqrt(own), energy);
         // Data that only looked like a tone must not outrank a clear preamble.
-        const double strength = std::min(repeated / energy, tone == 0.0 ? 1.0 : 0.8);
+        const double strength = std::min(repeated / energy, energy == now.energy ? 1.0 : 0.8);
         const double square = strength * strength;
         above.push_back({at, tone, strength, repeated * square * square / (1.005 - strength)});
     }
@@ -160,7 +166,8 @@ std::optional<double> confirm(size_t block, Tap tone, const std::vector<Sums>& s
     if (!(*best >= least_coherence * std::abs(own))) return std::nullopt;
     // What added up just as well before is a weak tone, or several.
     const double louder = std::max(1.0, sums[block - reach].energy / sums[block].energy);
-    if (tone == 0.0 && 2 * earlier.energy(angle) > *best * louder) return std::nullopt;
+    const double before = tone == 0.0 ? earlier.energy(angle) / louder : 0;
+    if (2 * before > *best && 4 * (*best - before) < sums[block].energy) return std::nullopt;
     const double bend = 2 * best[0] - best[-1] - best[1];
     return angle + (bend > 0 ? step * std::clamp((best[1] - best[-1]) / (2 * bend), -1., 1.) : 0);
 }

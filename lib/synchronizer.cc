@@ -61,6 +61,27 @@ void multiply(std::vector<Sample>& y, const Curve<Tap>& factor) {
     }
 }
 
+// Taking the mean off the samples took the symbols' own mean with it. This is how a constant looks
+// in the symbols, once the carrier has been turned back.
+std::vector<Sample> offset_shape(size_t count, double turn) {
+    std::vector<Sample> shape(count);
+    const Tap step = std::polar(1.0, turn), leap = std::polar(1.0, turn * run_length);
+    Sample turns[run_length];
+    Tap start = 1;
+    for (Sample& entry : turns) entry = Sample(std::exchange(start, times(start, step)));
+    start = 1;
+    for (size_t first = 0; first < count; first += run_length, start = times(start, leap)) {
+        for (size_t at = 0; at < std::min(run_length, count - first); ++at) {
+            shape[first + at] = times(turns[at], Sample(start));
+        }
+    }
+    return shape;
+}
+
+void subtract(std::vector<Sample>& y, Sample factor, const std::vector<Sample>& shape) {
+    for (size_t at = 0; at < y.size(); ++at) y[at] -= times(factor, shape[at]);
+}
+
 // Fits the timing, as a line, and the gain, as a curve, to the known symbols of one burst.
 class Tracker {
 public:
@@ -79,10 +100,18 @@ public:
         gains_.resize(known_.size());
         slopes_.resize(known_.size());
 
+        for (const Run& run : runs_) {
+            for (size_t at = 0; at < run.count; ++at) {
+                const Tap shape = std::polar(1.0, offset_turn() * double(run.position + at));
+                offset_shapes_.push_back(times_conj(Sample(shape), known_[run.index + at]));
+            }
+        }
+
         for (size_t horizon = first_horizon; used_ < runs_.size(); horizon *= horizon_growth) {
             while (used_ < runs_.size() && runs_[used_].position < horizon) ++used_;
             measure(false, gains_);
             fit_gain();
+            if (horizon == first_horizon) fit_offset();
             for (int step = 0; step < most_timing_steps && improve_timing(); ++step) {
                 measure(false, gains_);
             }
@@ -90,6 +119,9 @@ public:
         measure(false, gains_);
         fit_gain();
     }
+
+    Sample offset() const { return offset_; }
+    double offset_turn() const { return -two_pi * lock_.carrier * stride_ * (1 + lock_.drift); }
 
     const Lock& lock() const { return lock_; }
     const Curve<double>& phase() const { return phase_; }
@@ -127,7 +159,29 @@ private:
             const Run& run = runs_[at];
             (filter_.*read)(x_, position(run), stride_, &out[run.index], run.count);
         }
-        for (size_t at = 0; at < used_symbols(); ++at) out[at] = times_conj(out[at], known_[at]);
+        for (size_t at = 0; at < used_symbols(); ++at) {
+            out[at] = times_conj(out[at], known_[at]);
+            if (!slopes) out[at] -= times(offset_, offset_shapes_[at]);
+        }
+    }
+
+    // The gain is fitted with the offset, since the known symbols need not have a mean of zero.
+    void fit_offset() {
+        Tap shapes, values, products;
+        double energy = 0;
+        for (size_t at = 0; at < used_; ++at) {
+            for (size_t k = runs_[at].index; k < runs_[at].index + runs_[at].count; ++k) {
+                const Tap shape = times(Tap(offset_shapes_[k]), inverse_.values[at]);
+                const Tap value = times(Tap(gains_[k]), inverse_.values[at]);
+                shapes += shape, values += value, products += times_conj(value, shape);
+                energy += power(shape);
+            }
+        }
+        const double count = double(used_symbols());
+        offset_ = Sample((products - times_conj(values, shapes) / count) /
+                         (energy - power(shapes) / count));
+        measure(false, gains_);
+        fit_gain();
     }
 
     void fit_gain() {
@@ -213,7 +267,8 @@ private:
     const Baseband& x_;
     size_t stride_;
     Lock lock_;
-    std::vector<Sample> known_, gains_, slopes_;
+    std::vector<Sample> known_, gains_, slopes_, offset_shapes_;
+    Sample offset_;
     std::vector<Run> runs_;
     size_t used_ = 0;        // the runs within the horizon
     double axis_error_ = 1;  // noise and interference on one axis, over the signal
@@ -221,30 +276,16 @@ private:
     Curve<Tap> inverse_;
 };
 
-// Taking the mean off the samples took the symbols' own mean with it. This puts that back: what
-// is left of a constant turns by `turn` radians a symbol, and has passed through `inverse_gain`.
-void remove_offset(std::vector<Sample>& y, const std::vector<Sample>& decided, double turn,
-                   const Curve<Tap>& inverse_gain) {
-    std::vector<Sample> shape(y.size());
-    const Tap step = std::polar(1.0, turn), leap = std::polar(1.0, turn * run_length);
-    Sample turns[run_length];
-    Tap start = 1;
-    for (Sample& entry : turns) entry = Sample(std::exchange(start, times(start, step)));
-    start = 1;
-    for (size_t first = 0; first < y.size(); first += run_length, start = times(start, leap)) {
-        for (size_t at = 0; at < std::min(run_length, y.size() - first); ++at) {
-            shape[first + at] = times(turns[at], Sample(start));
-        }
-    }
-    multiply(shape, inverse_gain);
+// How much of `shape` the errors hold.
+Sample share_in_errors(const std::vector<Sample>& y, const std::vector<Sample>& decided,
+                       const std::vector<Sample>& shape) {
     Tap sum;
     double energy = 0;
     for (size_t at = 0; at < y.size(); ++at) {
         sum += Tap(times_conj(y[at] - decided[at], shape[at]));
         energy += power(shape[at]);
     }
-    const Sample offset(sum / energy);
-    for (size_t at = 0; at < y.size(); ++at) y[at] -= times(offset, shape[at]);
+    return Sample(sum / energy);
 }
 
 // Pilots settle the phase without slips; decisions then show what it did between them.
@@ -294,7 +335,10 @@ Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample*
     const Tracker tracker(layout_, filter_, baseband, header, lock);
     lock = tracker.lock();
     std::vector<Sample> y = tracker.symbols();
+    std::vector<Sample> shape = offset_shape(y.size(), tracker.offset_turn());
     multiply(y, tracker.inverse_gain());
+    multiply(shape, tracker.inverse_gain());
+    subtract(y, tracker.offset(), shape);
 
     std::vector<uint8_t> labels(y.size());
     std::vector<Sample> decided(y.size());
@@ -302,7 +346,7 @@ Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample*
     for (size_t at = 0; at < y.size(); ++at) decided[at] = layout_.points[labels[at]];
     tracker.put_known(decided);
     const double symbol = double(layout_.samples_per_symbol) * (1 + lock.drift);
-    remove_offset(y, decided, -two_pi * lock.carrier * symbol, tracker.inverse_gain());
+    subtract(y, share_in_errors(y, decided, shape), shape);
     const Curve<double> phase = refine_phase(y, decided, tracker);
     lock.carrier += (phase.values.back() - phase.values.front()) /
                     (two_pi * symbol * (phase.times.back() - phase.times.front()));

@@ -18,12 +18,11 @@ CHUNK = 1 << 15
 class Candidate:
     """A stretch that repeats like a preamble. Noise gives a few, so confirm it on known symbols.
 
-    `start` is the stream index at which the repetition begins, to a few periods.
-    `samples` begins at the index `first`. It is `complete` if it reaches as far as was asked; a
-    gap or the stream's end cuts it short. Zeros stand in for what precedes the stream or a gap.
-    It may hold NaN or infinity, and it is overwritten by the next call.
-    `carrier` is in cycles per sample, within +-1/(2 period).
-    `strength` is the correlation coefficient, about SNR/(SNR+1).
+    `start` is the stream index at which the repetition begins, to a few periods. `samples` begins
+    at the index `first`, may hold NaN or infinity, and is overwritten by the next call. It is
+    `complete` if it reaches as far as was asked; a gap or the stream's end cuts it short. A
+    constant stands in for what precedes the stream or a gap. `carrier` is in cycles per sample,
+    within +-1/(2 period). `strength` is the correlation coefficient, about SNR/(SNR+1).
     """
 
     samples: np.ndarray
@@ -77,7 +76,8 @@ class Acquisition:
         """Skip samples that never arrived. Returns the candidates that were still open."""
         missing = checks.whole("missing_samples", missing_samples, 0)
         end = self.position
-        self._append(np.zeros(2 * self._reach * self._hop, np.complex64))
+        used, span = end - self._origin, self._reach * self._hop
+        self._append(np.full(2 * span, _offset(self._buffer[used - span : used]), np.complex64))
         self._scan()
         found = [self._candidate(*peak, end) for peak in self._waiting]
         self.position = end + missing
@@ -92,6 +92,7 @@ class Acquisition:
         lead = 3 * self._reach * self._hop + self._before
         self._buffer = np.zeros(lead, np.complex64)
         self._origin = self.position - lead
+        self._is_fresh = True
         # The first window that is not yet known to be a peak or none.
         self._next = self.position - self._reach * self._hop
         self._waiting: list[tuple[int, float, float]] = []
@@ -115,6 +116,10 @@ class Acquisition:
         windows = (self.position - self._next) // hop - 2 * reach + 1
         if windows <= 0:
             return
+        if self._is_fresh:
+            lead = self._next + reach * hop - self._origin
+            self._buffer[:lead] = _offset(self._buffer[lead : lead + reach * hop])
+            self._is_fresh = False
         first = self._next - 2 * reach * hop - self._origin
         stretch = self._buffer[first : first + (windows + 4 * reach - 1) * hop]
         search = (hop, self._blocks, self._merge, self._threshold)
@@ -128,3 +133,8 @@ class Acquisition:
         samples = self._buffer[first - self._origin : max(first, last) - self._origin]
         samples.flags.writeable = False
         return Candidate(samples, first, start, carrier, strength, last == start + self._after)
+
+
+def _offset(samples: np.ndarray) -> complex:
+    """What to continue a stream with: zeros would make a step of its DC offset."""
+    return complex(samples[np.isfinite(samples)].sum(dtype=np.complex128)) / len(samples)
