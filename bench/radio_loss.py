@@ -56,7 +56,7 @@ class Setting:
             )
 
     def channel_only(self) -> "Setting":
-        """Without the impairments that perfect synchronisation undoes or the reference is spared."""
+        """With only the impairments that are part of the channel."""
         kept = ("fractional_delay", "gain_db", "phase", "skew_ns")
         fields = {name: getattr(self.impairments, name) for name in kept}
         return replace(self, impairments=Impairments.none(**fields))
@@ -64,7 +64,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Point:
-    """For each channel, the sum of the error rates of the bursts that were found, and their count."""
+    """For each channel, the summed error rates of the bursts found, and their count."""
 
     rates: np.ndarray
     found: np.ndarray

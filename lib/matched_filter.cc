@@ -8,27 +8,8 @@
 #include "receiver_loops.h"
 
 namespace gr::timerev {
-namespace {
 
-struct Level {
-    Tap mean;
-    double variance;
-};
-
-Level level_of(const Sample* x, size_t count) {
-    Tap sum;
-    double energy = 0;
-    for (size_t at = 0; at < count; ++at) {
-        sum += Tap(x[at]);
-        energy += power(Tap(x[at]));
-    }
-    const double share = 1 / std::max<double>(count, 1);
-    return {sum * share, energy * share - power(sum * share)};
-}
-
-}  // namespace
-
-Baseband::Baseband(const Sample* x, size_t count, double carrier, size_t measure_from,
+Baseband::Baseband(Isa isa, const Sample* x, size_t count, double carrier, size_t measure_from,
                    size_t padding)
     : padded_(count + 2 * padding), padding_(padding) {
     Sample* const out = padded_.data() + padding;
@@ -36,9 +17,12 @@ Baseband::Baseband(const Sample* x, size_t count, double carrier, size_t measure
     std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(out),
                    [](float part) { return std::isfinite(part) ? part : 0; });
     measure_from = std::min(measure_from, count);
-    const Level level = level_of(out + measure_from, count - measure_from);
-    const Sample mean(level.mean);
-    const double scale = level.variance > 0 ? std::min(1 / std::sqrt(level.variance), 1e38) : 0;
+    Sums sums;
+    sum_blocks(isa, out + measure_from, count - measure_from, 1, &sums, 1);
+    const double share = 1 / std::max<double>(count - measure_from, 1);
+    const double variance = sums.energy * share - power(sums.plain * share);
+    const Sample mean(sums.plain * share);
+    const double scale = variance > 0 ? std::min(1 / std::sqrt(variance), 1e38) : 0;
 
     constexpr size_t block = 64;
     std::array<Sample, block> turns;

@@ -1,4 +1,4 @@
-// The receiver's two loops over every sample.
+// The receiver's loops over every sample.
 #pragma once
 
 #include <gnuradio/timerev/types.h>
@@ -20,6 +20,13 @@ struct Sums {
 
 // A product has no meaning where its partner would lie beyond the end.
 void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks);
+
+// The sum of a * conj(b), in single precision.
+Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count);
+
+// out[lag] is the sum over n of y[lag + n * stride] * conj(word[n]).
+void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
+               Sample* out, size_t lags);
 
 // Real taps between two rows of a table: low * row[i] + high * row[width + i]. A row holds each
 // tap twice, and `width` is a multiple of `width_step`.

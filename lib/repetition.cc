@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "products.h"
 #include "receiver_loops.h"
@@ -53,38 +54,39 @@ void sum_windows(std::vector<Sums>& sums, size_t blocks, size_t first_block) {
 class Fold {
 public:
     // The signal turns by about `angle` in a period, which is good enough over a few periods.
-    Fold(const Sample* x, size_t period, size_t periods, double angle)
-        : periods_(periods),
+    // `sums` are the window's, and give the mean and the level.
+    Fold(Isa isa, const Sample* x, size_t period, size_t periods, double angle, const Sums& sums)
+        : isa_(isa),
           group_(std::max<size_t>(periods / fold_groups, 1)),
           angle_(angle),
-          groups_((periods + group_ - 1) / group_ * period),
+          unit_(sums.energy / double(periods)),
+          turns_((periods + group_ - 1) / group_),
+          groups_(turns_.size() * period),
           sums_(period) {
-        Tap mean, turn = 1;
-        for (size_t at = 0; at < period * periods; ++at) mean += Tap(x[at]);
-        mean /= double(period * periods);
+        const Sample mean(sums.plain / double(period * (periods - 1)));
         const Tap step = std::polar(1.0, -angle);
+        Tap turn = sums.energy > 0 ? std::min(1 / std::sqrt(sums.energy), 1e38) : 0;
         for (size_t index = 0; index < periods; ++index, x += period, turn = times(turn, step)) {
-            Tap* const sums = &groups_[index / group_ * period];
-            for (size_t at = 0; at < period; ++at) sums[at] += times(Tap(x[at]) - mean, turn);
+            Sample* const group = &groups_[index / group_ * period];
+            const Sample factor(turn);
+            for (size_t at = 0; at < period; ++at) group[at] += times(x[at] - mean, factor);
         }
     }
 
     double energy(double angle) {
-        std::fill(sums_.begin(), sums_.end(), Tap());
-        const Tap step = std::polar(1.0, (angle_ - angle) * double(group_));
+        const Tap step = std::polar(1.0, (angle - angle_) * double(group_));
         Tap turn = 1;
-        for (auto next = groups_.begin(); next != groups_.end(); turn = times(turn, step)) {
-            for (Tap& sum : sums_) sum += times(*next++, turn);
-        }
-        double total = 0;
-        for (Tap sum : sums_) total += power(sum);
-        return total / double(periods_);
+        for (Sample& entry : turns_) entry = Sample(std::exchange(turn, times(turn, step)));
+        const size_t period = sums_.size();
+        correlate(isa_, groups_.data(), period, turns_.data(), turns_.size(), sums_.data(), period);
+        return unit_ * inner_product(isa_, sums_.data(), sums_.data(), period).real();
     }
 
 private:
-    size_t periods_, group_;
-    double angle_;
-    std::vector<Tap> groups_, sums_;
+    Isa isa_;
+    size_t group_;
+    double angle_, unit_;
+    std::vector<Sample> turns_, groups_, sums_;
 };
 
 // A tone was there before the preamble, keeps its phase into it, and turns twice as far in a period
@@ -145,13 +147,17 @@ bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
 }
 
 // The angle by which the preamble turns in a period, if the window holds one.
-std::optional<double> confirm(size_t block, Tap tone, const std::vector<Sums>& sums,
+std::optional<double> confirm(Isa isa, size_t block, Tap tone, const std::vector<Sums>& sums,
                               const Sample* x, size_t hop, size_t reach) {
     const Tap own = sums[block].full - tone;
     const double rough = std::arg(own);
     const size_t periods = reach / 2;
-    Fold now(x + block * hop, 2 * hop, periods, rough);
-    Fold earlier(x + (block - reach) * hop, 2 * hop, periods, rough);
+    const auto fold = [&](size_t first) {
+        return Fold(isa, x + first * hop, 2 * hop, periods, rough, sums[first]);
+    };
+    Fold now = fold(block);
+    std::optional<Fold> with_tone;
+    if (tone != 0.0) with_tone = fold(block - reach);
 
     // Three angles to the peak's half width.
     const double step = two_pi / (3.0 * double(periods));
@@ -159,14 +165,14 @@ std::optional<double> confirm(size_t block, Tap tone, const std::vector<Sums>& s
     std::vector<double> energies(2 * size_t(steps) + 1);
     for (size_t at = 0; at < energies.size(); ++at) {
         const double angle = first + double(at) * step;
-        energies[at] = now.energy(angle) - (tone == 0.0 ? 0 : earlier.energy(angle));
+        energies[at] = now.energy(angle) - (with_tone ? with_tone->energy(angle) : 0);
     }
     const auto best = std::max_element(energies.begin() + 1, energies.end() - 1);
     const double angle = first + double(best - energies.begin()) * step;
     if (!(*best >= least_coherence * std::abs(own))) return std::nullopt;
     // What added up just as well before is a weak tone, or several.
     const double louder = std::max(1.0, sums[block - reach].energy / sums[block].energy);
-    const double before = tone == 0.0 ? earlier.energy(angle) / louder : 0;
+    const double before = with_tone ? 0 : fold(block - reach).energy(angle) / louder;
     if (2 * before > *best && 4 * (*best - before) < sums[block].energy) return std::nullopt;
     const double bend = 2 * best[0] - best[-1] - best[1];
     return angle + (bend > 0 ? step * std::clamp((best[1] - best[-1]) / (2 * bend), -1., 1.) : 0);
@@ -193,9 +199,10 @@ std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search
         const Window& window = above[index];
         if (window.block < 2 * reach || window.block + 2 * reach > sums.size()) continue;
         if (!is_peak(above, index, reach)) continue;
-        auto angle = confirm(window.block, window.tone, sums, x, hop, reach);
+        auto angle = confirm(isa, window.block, window.tone, sums, x, hop, reach);
         // Now and then, data look like a tone.
-        if (!angle && window.tone != 0.0) angle = confirm(window.block, 0, sums, x, hop, reach);
+        if (!angle && window.tone != 0.0)
+            angle = confirm(isa, window.block, 0, sums, x, hop, reach);
         if (!angle) continue;
         found.push_back(
             {window.block, *angle / (two_pi * 2 * double(search.hop)), window.strength});

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "products.h"
+#include "receiver_loops.h"
 
 namespace gr::timerev {
 namespace {
@@ -13,27 +14,16 @@ constexpr int fine_phases = 16;
 
 // The squared correlation coefficient with a word at each lag. It is highest where one gain
 // leaves the least error, which need not be where the power is highest.
-std::vector<float> matches(const std::vector<Sample>& y, const std::vector<Sample>& word) {
+std::vector<float> matches(Isa isa, const std::vector<Sample>& y, const std::vector<Sample>& word) {
     const size_t lags = y.size() - word.size() + 1;
-    std::vector<float> parts(2 * y.size() + 2 * lags), result(lags);
-    float *const real = parts.data(), *const imag = real + y.size();
-    float *const sum_real = imag + y.size(), *const sum_imag = sum_real + lags;
+    std::vector<Sample> sums(lags);
+    correlate(isa, y.data(), 1, word.data(), word.size(), sums.data(), lags);
     std::vector<double> energy(y.size() + 1);
-    for (size_t at = 0; at < y.size(); ++at) {
-        real[at] = y[at].real();
-        imag[at] = y[at].imag();
-        energy[at + 1] = energy[at] + power(y[at]);
-    }
-    for (size_t at = 0; at < word.size(); ++at) {
-        const float a = word[at].real(), b = word[at].imag();
-        for (size_t lag = 0; lag < lags; ++lag) {
-            sum_real[lag] += a * real[at + lag] + b * imag[at + lag];
-            sum_imag[lag] += a * imag[at + lag] - b * real[at + lag];
-        }
-    }
+    for (size_t at = 0; at < y.size(); ++at) energy[at + 1] = energy[at] + power(y[at]);
+    std::vector<float> result(lags);
     for (size_t lag = 0; lag < lags; ++lag) {
         const double all = energy[lag + word.size()] - energy[lag] + 1e-9 * energy.back();
-        const double share = power(Tap(sum_real[lag], sum_imag[lag])) / (all * word.size());
+        const double share = power(sums[lag]) / (all * word.size());
         result[lag] = std::isfinite(share) ? float(share) : 0;
     }
     return result;
@@ -62,14 +52,14 @@ std::optional<Lock> Synchronizer::find(const Sample* x, size_t count, double pos
     const double symbol = double(stride);
     const size_t head = (reach + word + layout_.header_length + 2) * stride + filter_.width();
     const size_t needed = size_t(std::clamp(position + double(head), 0.0, double(count)));
-    const Baseband baseband(x, needed, carrier, 0, filter_.width());
+    const Baseband baseband(isa_, x, needed, carrier, 0, filter_.width());
 
     Lock lock{position, carrier, 0, 0};
     std::vector<Sample> y;
     const auto search = [&](double first, size_t lags) {
         y.resize(word + lags - 1);
         filter_.read(baseband, first, stride, y.data(), y.size());
-        const std::vector<float> match = matches(y, layout_.sync_word);
+        const std::vector<float> match = matches(isa_, y, layout_.sync_word);
         const auto best = std::max_element(match.begin(), match.end());
         if (*best <= lock.match) return;
         lock.match = *best;

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
 #include "products.h"
+#include "receiver_loops.h"
 #include "smoother.h"
 
 namespace gr::timerev {
@@ -277,19 +279,16 @@ private:
 };
 
 // How much of `shape` the errors hold.
-Sample share_in_errors(const std::vector<Sample>& y, const std::vector<Sample>& decided,
+Sample share_in_errors(Isa isa, const std::vector<Sample>& y, const std::vector<Sample>& decided,
                        const std::vector<Sample>& shape) {
-    Tap sum;
-    double energy = 0;
-    for (size_t at = 0; at < y.size(); ++at) {
-        sum += Tap(times_conj(y[at] - decided[at], shape[at]));
-        energy += power(shape[at]);
-    }
-    return Sample(sum / energy);
+    std::vector<Sample> errors(y.size());
+    std::transform(y.begin(), y.end(), decided.begin(), errors.begin(), std::minus());
+    return inner_product(isa, errors.data(), shape.data(), y.size()) /
+           inner_product(isa, shape.data(), shape.data(), y.size()).real();
 }
 
 // Pilots settle the phase without slips; decisions then show what it did between them.
-Curve<double> refine_phase(std::vector<Sample>& y, const std::vector<Sample>& decided,
+Curve<double> refine_phase(Isa isa, std::vector<Sample>& y, const std::vector<Sample>& decided,
                            const Tracker& tracker) {
     std::vector<Observation> seen;
     Curve<double> phase;
@@ -297,12 +296,8 @@ Curve<double> refine_phase(std::vector<Sample>& y, const std::vector<Sample>& de
     size_t hint = 0;
     for (size_t first = 0; first < y.size(); first += run_length) {
         const Run run{first, 0, std::min(run_length, y.size() - first)};
-        Sample sum;
-        float energy = 0;
-        for (size_t at = first; at < first + run.count; ++at) {
-            sum += times_conj(y[at], decided[at]);
-            energy += power(decided[at]);
-        }
+        const Sample sum = inner_product(isa, &y[first], &decided[first], run.count);
+        const float energy = inner_product(isa, &decided[first], &decided[first], run.count).real();
         phase.times.push_back(run.middle());
         applied.push_back(tracker.phase().at(run.middle(), hint));
         seen.push_back({run.middle(), applied.back() + std::arg(sum), energy + 1e-9});
@@ -319,7 +314,8 @@ Curve<double> refine_phase(std::vector<Sample>& y, const std::vector<Sample>& de
 }  // namespace
 
 Synchronizer::Synchronizer(Isa isa, BurstLayout layout, MatchedFilter filter)
-    : layout_(std::move(layout)),
+    : isa_(isa),
+      layout_(std::move(layout)),
       filter_(std::move(filter)),
       slicer_(isa, layout_.points.data(), layout_.points.size()) {}
 
@@ -331,7 +327,7 @@ size_t Synchronizer::payload_length() const {
 Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample* header,
                          Sample* payload) const {
     const size_t start = size_t(std::clamp(lock.position, 0.0, double(count)));
-    const Baseband baseband(x, count, lock.carrier, start, filter_.width());
+    const Baseband baseband(isa_, x, count, lock.carrier, start, filter_.width());
     const Tracker tracker(layout_, filter_, baseband, header, lock);
     lock = tracker.lock();
     std::vector<Sample> y = tracker.symbols();
@@ -346,8 +342,8 @@ Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample*
     for (size_t at = 0; at < y.size(); ++at) decided[at] = layout_.points[labels[at]];
     tracker.put_known(decided);
     const double symbol = double(layout_.samples_per_symbol) * (1 + lock.drift);
-    subtract(y, share_in_errors(y, decided, shape), shape);
-    const Curve<double> phase = refine_phase(y, decided, tracker);
+    subtract(y, share_in_errors(isa_, y, decided, shape), shape);
+    const Curve<double> phase = refine_phase(isa_, y, decided, tracker);
     lock.carrier += (phase.values.back() - phase.values.front()) /
                     (two_pi * symbol * (phase.times.back() - phase.times.front()));
 

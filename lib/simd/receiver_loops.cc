@@ -81,6 +81,42 @@ void sum_each_block(const Sample* x, size_t hop, size_t reach, Sums* sums, size_
     }
 }
 
+Sample inner_product_of(const Sample* a, const Sample* b, size_t count) {
+    constexpr size_t step = hn::MaxLanes(narrow) / 2;
+    Narrow straight = hn::Zero(narrow), crossed = straight;
+    size_t at = 0;
+    for (; at + step <= count; at += step) {
+        const Narrow x = hn::LoadU(narrow, as_floats(a + at)),
+                     y = hn::LoadU(narrow, as_floats(b + at));
+        straight = hn::MulAdd(x, y, straight);
+        crossed = hn::MulAdd(x, hn::Reverse2(narrow, y), crossed);
+    }
+    const Sample real = total(straight), imag = total(crossed);
+    Sample sum(real.real() + real.imag(), imag.imag() - imag.real());
+    for (; at < count; ++at) sum += times_conj(a[at], b[at]);
+    return sum;
+}
+
+void correlate_lags(const Sample* y, size_t stride, const Sample* word, size_t length, Sample* out,
+                    size_t lags) {
+    constexpr size_t step = lanes / 2;
+    size_t lag = 0;
+    for (; lag + step <= lags; lag += step) {
+        Floats by_real = hn::Zero(df), by_imag = by_real;
+        for (size_t n = 0; n < length; ++n) {
+            const Floats v = hn::LoadU(df, as_floats(y + lag + n * stride));
+            by_real = hn::MulAdd(v, hn::Set(df, word[n].real()), by_real);
+            by_imag = hn::MulAdd(v, hn::Set(df, word[n].imag()), by_imag);
+        }
+        const Floats sum = hn::MulAdd(hn::Reverse2(df, by_imag), imaginary_factor(-1), by_real);
+        hn::StoreU(sum, df, as_floats(out + lag));
+    }
+    for (; lag < lags; ++lag) {
+        out[lag] = 0;
+        for (size_t n = 0; n < length; ++n) out[lag] += times_conj(y[lag + n * stride], word[n]);
+    }
+}
+
 // The outputs of a group share the blended taps, and their sums do not wait for each other.
 template <size_t group>
 HWY_INLINE void apply_to_group(const BlendedTaps& taps, const Sample* x, size_t stride,
@@ -116,6 +152,15 @@ namespace gr::timerev {
 
 void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks) {
     TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, reach, sums, blocks);
+}
+
+Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count) {
+    return TIMEREV_DISPATCH(isa, inner_product_of)(a, b, count);
+}
+
+void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
+               Sample* out, size_t lags) {
+    TIMEREV_DISPATCH(isa, correlate_lags)(y, stride, word, length, out, lags);
 }
 
 void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,

@@ -13,7 +13,8 @@ namespace gr::timerev {
 class Baseband {
 public:
     // `carrier` is in cycles per sample. The mean and the power are those from `measure_from` on.
-    Baseband(const Sample* x, size_t count, double carrier, size_t measure_from, size_t padding);
+    Baseband(Isa isa, const Sample* x, size_t count, double carrier, size_t measure_from,
+             size_t padding);
 
     // Indices run from -padding to size() + padding, with zeros beyond the piece.
     const Sample* data() const { return padded_.data() + padding_; }

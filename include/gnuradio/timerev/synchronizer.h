@@ -45,6 +45,7 @@ public:
                Sample* payload) const;
 
 private:
+    Isa isa_;
     BurstLayout layout_;
     MatchedFilter filter_;
     Slicer slicer_;

@@ -82,7 +82,7 @@ class Demodulator:
             format.points,
         )
         self._last_number: int | None = None
-        self._unbroken_from = -math.inf
+        self._unbroken_from = self._decoded_until = -math.inf
 
     def push(self, samples: Any) -> list[Payload]:
         """The payloads of the bursts that these samples complete."""
@@ -102,6 +102,8 @@ class Demodulator:
         return [payload for payload in map(self._decode, candidates) if payload is not None]
 
     def _decode(self, candidate: Candidate) -> Payload | None:
+        if candidate.start < self._decoded_until:
+            return None  # interference makes a payload repeat a little
         format, samples = self.format, candidate.samples
         step = format.samples_per_symbol
         lead = len(format.preamble) * step
@@ -132,6 +134,7 @@ class Demodulator:
             self._count(cut=1)
             return None
         self._count(found=1, lost=self._skipped(number))
+        self._decoded_until = candidate.first + end + late - 2 * SYNC_REACH * step
         sent = format.payload(number)
         evm = math.sqrt(_energy(received - sent) / _energy(sent))
         snr_db = min(-20 * math.log10(evm), checks.MAX_SNR_DB) if evm else checks.MAX_SNR_DB
