@@ -28,6 +28,11 @@ Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count);
 void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
                Sample* out, size_t lags);
 
+inline constexpr size_t knot_spacing = 16;
+
+// Multiplies y by the line through the knots, the first of which is at y[0].
+void multiply_between_knots(Isa isa, const Sample* knots, Sample* y, size_t count);
+
 // Real taps between two rows of a table: low * row[i] + high * row[width + i]. A row holds each
 // tap twice, and `width` is a multiple of `width_step`.
 struct BlendedTaps {

@@ -39,8 +39,8 @@ struct Window {
 void sum_windows(std::vector<Sums>& sums, size_t blocks, size_t first_block) {
     size_t begin = 0;
     for (size_t end = blocks - first_block % blocks; end <= sums.size(); end += blocks) {
-        for (size_t at = end - 1; at > begin; --at) sums[at - 1] = sums[at - 1] + sums[at];
-        Sums start;
+        Sums rest, start;
+        for (size_t at = end; at-- > begin;) sums[at] = rest = rest + sums[at];
         for (size_t at = end; at + 1 < end + blocks && at < sums.size(); ++at) {
             start = start + sums[at];
             if (at + 1 >= begin + blocks) sums[at + 1 - blocks] = sums[at + 1 - blocks] + start;
@@ -136,6 +136,11 @@ std::vector<Window> windows_above(double threshold, std::vector<Sums>& sums, siz
 
 bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
     const Window& here = windows[index];
+    // Nearly every window is beaten by a neighbour.
+    if (index && windows[index - 1].block + 1 == here.block &&
+        windows[index - 1].score >= here.score) {
+        return false;
+    }
     for (size_t at = index + 1; at < windows.size(); ++at) {
         if (windows[at].block > here.block + reach) break;
         if (windows[at].score > here.score) return false;

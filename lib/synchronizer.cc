@@ -14,7 +14,7 @@ namespace gr::timerev {
 namespace {
 
 // Symbols that share one sampling phase and give one observation of the gain.
-constexpr size_t run_length = 16;
+constexpr size_t run_length = knot_spacing;
 // Standard deviations, before the burst is seen, of the clock offset and of the carrier offset
 // that the preamble leaves (radians per symbol).
 constexpr double drift_prior = 50e-6;
@@ -27,6 +27,8 @@ constexpr double fastest_gain_walk = 2e-5;
 constexpr size_t first_horizon = 1024;
 constexpr size_t horizon_growth = 6;
 constexpr int most_timing_steps = 6;
+// A step that gains less than this share of the error leaves next to nothing for another.
+constexpr double settled_share = 0.02;
 
 // Known symbols that follow each other, from `position` in the burst and `index` in their list.
 struct Run {
@@ -50,17 +52,13 @@ struct Curve {
     }
 };
 
-void multiply(std::vector<Sample>& y, const Curve<Tap>& factor) {
+void multiply(Isa isa, std::vector<Sample>& y, const Curve<Tap>& factor) {
+    std::vector<Sample> knots(y.size() / run_length + 2);
     size_t hint = 0;
-    for (size_t first = 0; first < y.size(); first += run_length) {
-        const Tap start = factor.at(double(first), hint);
-        const Sample step((factor.at(double(first + run_length), hint) - start) /
-                          (1. * run_length));
-        const int count = int(std::min(run_length, y.size() - first));
-        Sample* const run = &y[first];
-        for (int at = 0; at < count; ++at)
-            run[at] = times(run[at], Sample(start) + step * float(at));
+    for (size_t at = 0; at < knots.size(); ++at) {
+        knots[at] = Sample(factor.at(double(at * run_length), hint));
     }
+    multiply_between_knots(isa, knots.data(), y.data(), y.size());
 }
 
 // Taking the mean off the samples took the symbols' own mean with it. This is how a constant looks
@@ -88,7 +86,7 @@ void subtract(std::vector<Sample>& y, Sample factor, const std::vector<Sample>& 
 class Tracker {
 public:
     Tracker(const BurstLayout& layout, const MatchedFilter& filter, const Baseband& x,
-            const Sample* header, Lock lock)
+            const Sample* header, Lock lock, const std::vector<Sample>& shape)
         : filter_(filter), x_(x), stride_(layout.samples_per_symbol), lock_(lock) {
         known_ = layout.sync_word;
         known_.insert(known_.end(), header, header + layout.header_length);
@@ -104,8 +102,8 @@ public:
 
         for (const Run& run : runs_) {
             for (size_t at = 0; at < run.count; ++at) {
-                const Tap shape = std::polar(1.0, offset_turn() * double(run.position + at));
-                offset_shapes_.push_back(times_conj(Sample(shape), known_[run.index + at]));
+                offset_shapes_.push_back(
+                    times_conj(shape[run.position + at], known_[run.index + at]));
             }
         }
 
@@ -123,7 +121,6 @@ public:
     }
 
     Sample offset() const { return offset_; }
-    double offset_turn() const { return -two_pi * lock_.carrier * stride_ * (1 + lock_.drift); }
 
     const Lock& lock() const { return lock_; }
     const Curve<double>& phase() const { return phase_; }
@@ -251,7 +248,7 @@ private:
         const double trust = std::min(1.0, stride_ / 4. / std::max(std::abs(shift), std::abs(end)));
         lock_.position += trust * shift;
         lock_.drift += trust * stretch / stride_;
-        return shift * first + stretch * second > 1e-3 * error;
+        return shift * first + stretch * second > settled_share * error;
     }
 
     template <typename Visit>
@@ -307,7 +304,7 @@ Curve<double> refine_phase(Isa isa, std::vector<Sample>& y, const std::vector<Sa
     for (size_t at = 0; at < seen.size(); ++at) {
         correction.values.push_back(std::polar(1.0f, float(applied[at] - phase.values[at])));
     }
-    multiply(y, correction);
+    multiply(isa, y, correction);
     return phase;
 }
 
@@ -325,15 +322,16 @@ size_t Synchronizer::payload_length() const {
 }
 
 Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample* header,
-                         Sample* payload) const {
+                         Sample* payload, Sample* pilots) const {
     const size_t start = size_t(std::clamp(lock.position, 0.0, double(count)));
     const Baseband baseband(isa_, x, count, lock.carrier, start, filter_.width());
-    const Tracker tracker(layout_, filter_, baseband, header, lock);
+    const double turn = -two_pi * lock.carrier * double(layout_.samples_per_symbol);
+    std::vector<Sample> shape = offset_shape(layout_.pilot_positions.back() + 1, turn);
+    const Tracker tracker(layout_, filter_, baseband, header, lock, shape);
     lock = tracker.lock();
     std::vector<Sample> y = tracker.symbols();
-    std::vector<Sample> shape = offset_shape(y.size(), tracker.offset_turn());
-    multiply(y, tracker.inverse_gain());
-    multiply(shape, tracker.inverse_gain());
+    multiply(isa_, y, tracker.inverse_gain());
+    multiply(isa_, shape, tracker.inverse_gain());
     subtract(y, tracker.offset(), shape);
 
     std::vector<uint8_t> labels(y.size());
@@ -347,9 +345,10 @@ Lock Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample*
     lock.carrier += (phase.values.back() - phase.values.front()) /
                     (two_pi * symbol * (phase.times.back() - phase.times.front()));
 
-    const std::vector<size_t>& pilots = layout_.pilot_positions;
-    for (size_t at = 1; at < pilots.size(); ++at) {
-        payload = std::copy(&y[pilots[at - 1] + 1], &y[pilots[at]], payload);
+    const std::vector<size_t>& places = layout_.pilot_positions;
+    for (size_t at = 0; at < places.size(); ++at) {
+        pilots[at] = y[places[at]];
+        if (at) payload = std::copy(&y[places[at - 1] + 1], &y[places[at]], payload);
     }
     return lock;
 }

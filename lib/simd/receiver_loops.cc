@@ -117,6 +117,26 @@ void correlate_lags(const Sample* y, size_t stride, const Sample* word, size_t l
     }
 }
 
+void multiply_runs(const Sample* knots, Sample* y, size_t count) {
+    float shares[2 * knot_spacing];
+    for (size_t at = 0; at < 2 * knot_spacing; ++at) shares[at] = float(at / 2) / knot_spacing;
+    for (; count >= knot_spacing; count -= knot_spacing, y += knot_spacing, ++knots) {
+        const Sample rise = knots[1] - knots[0];
+        for (size_t at = 0; at < 2 * knot_spacing; at += lanes) {
+            const Floats share = hn::LoadU(df, shares + at), v = hn::LoadU(df, as_floats(y) + at);
+            const Floats real =
+                hn::MulAdd(share, hn::Set(df, rise.real()), hn::Set(df, knots->real()));
+            const Floats imag =
+                hn::MulAdd(share, imaginary_factor(rise.imag()), imaginary_factor(knots->imag()));
+            hn::StoreU(hn::MulAdd(hn::Reverse2(df, v), imag, hn::Mul(v, real)), df,
+                       as_floats(y) + at);
+        }
+    }
+    for (size_t at = 0; at < count; ++at) {
+        y[at] = times(y[at], knots[0] + (knots[1] - knots[0]) * shares[2 * at]);
+    }
+}
+
 // The outputs of a group share the blended taps, and their sums do not wait for each other.
 template <size_t group>
 HWY_INLINE void apply_to_group(const BlendedTaps& taps, const Sample* x, size_t stride,
@@ -161,6 +181,10 @@ Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count) {
 void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
                Sample* out, size_t lags) {
     TIMEREV_DISPATCH(isa, correlate_lags)(y, stride, word, length, out, lags);
+}
+
+void multiply_between_knots(Isa isa, const Sample* knots, Sample* y, size_t count) {
+    TIMEREV_DISPATCH(isa, multiply_runs)(knots, y, count);
 }
 
 void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,

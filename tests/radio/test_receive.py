@@ -206,6 +206,16 @@ def test_a_gap_drops_exactly_the_bursts_that_it_touches(six):
                 assert payload.snr_db == pytest.approx(unbroken.snr_db, abs=0.3)
 
 
+@pytest.mark.parametrize("change", [-300, -7, 40, 5000])
+def test_a_burst_with_an_unannounced_break_is_dropped(six, change):
+    """Samples that vanish, or the silence of a transmitter's underflow."""
+    samples, expected, _ = six
+    at = expected[2].sample + 1300
+    broken = [samples[:at], np.zeros(max(change, 0)), samples[at - min(change, 0) :]]
+    payloads, counters = decode(SHORT, np.concatenate(broken))
+    assert numbers_of(payloads) == [0, 1, 3, 4, 5] and counters == Counters(5, lost=1, cut=1)
+
+
 def test_a_burst_that_the_stream_ends_in_is_counted_as_cut(six):
     assert decode(SHORT, six[0][: six[1][2].sample + 1500])[1] == Counters(found=2, cut=1)
 

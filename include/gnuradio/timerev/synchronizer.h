@@ -41,8 +41,8 @@ public:
                              size_t reach, double least_match, Sample* header) const;
 
     // Follows the burst on its known symbols, `header` among them, and then on its own decisions.
-    Lock track(const Sample* x, size_t count, Lock lock, const Sample* header,
-               Sample* payload) const;
+    Lock track(const Sample* x, size_t count, Lock lock, const Sample* header, Sample* payload,
+               Sample* pilots) const;
 
 private:
     Isa isa_;

@@ -93,13 +93,15 @@ py::tuple track(const Synchronizer& self, py::handle x, double position, double 
     known.require_length(self.layout().header_length, "the layout's header");
     py::object payload = empty_array(py::int_(self.payload_length()), "complex64");
     auto* const out = static_cast<Sample*>(Buffer(payload)->buf);
+    py::object pilots = empty_array(py::int_(self.layout().pilots.size()), "complex64");
+    auto* const pilots_out = static_cast<Sample*>(Buffer(pilots)->buf);
     Lock lock{position, carrier, 0, 0};
     {
         // A sample costs several times what it does in a filter.
         const ReleasedGil released(8 * samples.length());
-        lock = self.track(samples.data(), samples.length(), lock, known.data(), out);
+        lock = self.track(samples.data(), samples.length(), lock, known.data(), out, pilots_out);
     }
-    return py::make_tuple(lock.position, lock.carrier, lock.drift, payload);
+    return py::make_tuple(lock.position, lock.carrier, lock.drift, payload, pilots);
 }
 
 }  // namespace
@@ -114,7 +116,8 @@ void bind_receiver(py::module_& module) {
         .def("find", &find, "x"_a, "position"_a, "carrier"_a, "reach"_a, "least_match"_a,
              "The sync word's position, the carrier and the header's symbols; or None.")
         .def("track", &track, "x"_a, "position"_a, "carrier"_a, "header"_a,
-             "The sync word's position, the carrier, the clock's drift and the payload.");
+             "The sync word's position, the carrier, the clock's drift, the payload and the "
+             "pilots.");
 }
 
 }  // namespace gr::timerev::bindings

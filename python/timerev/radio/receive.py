@@ -19,6 +19,7 @@ LEAST_MATCH = 0.25
 # The largest clock offset for which a burst's end is waited for.
 MOST_DRIFT = 200e-6
 PULSE_PHASES = 32
+LAST_PILOTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Counters:
     """`found` bursts gave a payload; `lost` ones are the numbers missing between those.
 
     Two causes of loss are also counted by themselves: `bad_headers` (damaged, or of another
-    format) and bursts `cut` by a gap, by NaN or infinity, or by the stream's end.
+    format) and bursts `cut` by a gap, NaN, infinity or the stream's end, or that broke off.
     """
 
     found: int = 0
@@ -126,11 +127,13 @@ class Demodulator:
         number, scheme = fields
         # What follows the burst may be far stronger, and must not enter its mean and level.
         stop = end + math.ceil((end - start) * MOST_DRIFT) + half_span(format.rolloff) * step
-        position, carrier, drift, received = self._synchronizer.track(
-            samples[:stop], position, carrier, format.header(number, scheme)
+        known = format.header(number, scheme)
+        position, carrier, drift, received, pilots = self._synchronizer.track(
+            samples[:stop], position, carrier, known
         )
         late = round((end - start) * drift)
-        if late > 0 and not self._is_whole(candidate, end, end + late):
+        ends_late = late > 0 and not self._is_whole(candidate, end, end + late)
+        if ends_late or _broke_off(header - known, pilots - format.pilots):
             self._count(cut=1)
             return None
         self._count(found=1, lost=self._skipped(number))
@@ -159,6 +162,16 @@ class Demodulator:
     def _count(self, **more: int) -> None:
         totals = {name: getattr(self.counters, name) + count for name, count in more.items()}
         self.counters = replace(self.counters, **totals)
+
+
+def _broke_off(header_errors: np.ndarray, pilot_errors: np.ndarray) -> bool:
+    """Whether a burst that began well ends in garbage, as after a transmitter's underflow.
+
+    Steady noise is that much stronger on the last pilots than on the header in 1e-10 of bursts.
+    """
+    start = _energy(header_errors) / len(header_errors)
+    end = _energy(pilot_errors[-LAST_PILOTS:]) / LAST_PILOTS
+    return not end < max(5 * start, 0.5)
 
 
 def _energy(symbols: np.ndarray) -> float:
