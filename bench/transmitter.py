@@ -24,6 +24,7 @@ from gnuradio.timerev.blocks.messages import estimate_message
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import ChannelEstimate
 from gnuradio.timerev.radio.transmit import Modulator
+from link import peak_megabytes
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()
@@ -134,6 +135,11 @@ def main() -> None:
     if min(options.bursts, options.rounds) < 1:
         parser.error("--bursts and --rounds must be at least 1")
     bursts = options.bursts
+    for count in (max(bursts // 10, 1), 10 * bursts):
+        our_chain(count)
+        print(
+            f"peak resident memory, {count * BURST_SAMPLES:.0e} samples: {peak_megabytes():.0f} MB"
+        )
     chains = {
         "transmitter block": partial(our_chain, bursts),
         "Modulator, one core": partial(our_modulator, bursts),
