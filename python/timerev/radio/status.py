@@ -57,6 +57,8 @@ class SchemeStatus:
         if self.evm is None:
             return "no burst yet"
         counts = f"{self.tally.errors} errors in {self.tally.bits} bits"
+        if not self.tally.errors:
+            counts += f"; under {self.tally.interval()[1]:.1e}"
         return f"EVM {100 * self.evm:.1f} %, BER {self.tally.rate:.2e} ({counts})"
 
 
@@ -65,7 +67,7 @@ class ReceiverStatus:
     """`snr_db`, `carrier_offset` (Hz) and `outside` are the last sounding's, and None before it.
 
     `overflows` counts gaps in the stream, `dropped_samples` their length, and `cut` the bursts
-    that they spoiled. `lost` counts the numbers missing between the bursts `found`.
+    spoiled by a gap, a NaN or a break. `lost` counts the numbers missing between those `found`.
     """
 
     snr_db: float | None = None
