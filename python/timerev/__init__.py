@@ -11,8 +11,8 @@ from ._kernels import FilterBank, FilterSum, kernel_variants
 from .core.modulation import constellation
 from .core.precoding import Precoder, design
 from .core.profiles import model1, model2, profile
-from .radio.impairments import Impairments
 from .radio.burst import BurstFormat
+from .radio.impairments import Impairments
 
 __version__ = "1.0.0"
 
