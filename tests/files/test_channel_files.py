@@ -8,7 +8,7 @@ CIRS = (np.arange(24) * (1 + 2j)).reshape(4, 2, 3)
 
 
 def test_written_channels_come_back_up_to_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(channels, "MAX_BYTES", 3 * 6 * 8)
+    monkeypatch.setattr(channels.writer, "MAX_BYTES", 3 * 6 * 8)
     writer = channels.ChannelWriter(tmp_path / "c.npz", sample_rate=5e6)
     for index, cir in enumerate(CIRS):
         writer.add(np.asfortranarray(cir), time=index / 2)

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .atomic import check_writable, replacing
+from ..atomic import check_writable, replacing
 
 MAX_BYTES = 2 * 2**30
 FORMAT = 1

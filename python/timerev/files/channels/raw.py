@@ -1,0 +1,108 @@
+"""What a format's loader hands over, what the user may say about a file, and the size limit."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.channels import NORMALIZATIONS
+
+MAX_BYTES = 2 * 2**30
+AXES = ("realizations", "antennas", "rx", "taps")
+DOMAINS = ("time", "frequency")
+DC_PLACES = ("first", "centre")
+_SYNONYMS = {"tones": "taps", "tx": "antennas", "packets": "realizations"}
+_SYNONYMS |= {"center": "centre", "centred": "centre", "centered": "centre"}
+_AXIS = re.compile(r"([a-z]+)(?:=(\d{1,18}))?")
+
+
+@dataclass(frozen=True)
+class Raw:
+    """The numbers as stored, and what the file says about them; None where it does not say.
+
+    `coordinate` holds the seconds or Hz of each tap or tone.
+    """
+
+    values: np.ndarray
+    kind: str
+    notes: tuple[str, ...] = ()
+    axes: tuple[str, ...] | None = None
+    domain: str | None = None
+    coordinate: np.ndarray | None = None
+    sample_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a value to the file. `axes` is kept as text, "realizations,antennas=4,taps"."""
+
+    variable: str | None = None
+    axes: Any = None
+    domain: str | None = None
+    dc: str | None = None
+    sample_rate: float | None = None
+    rx: int | None = None
+    normalize: str = "set"
+    trim: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.variable, str | None):
+            raise TypeError(f"variable must be a name, not {self.variable!r}")
+        if not isinstance(self.trim, bool | np.bool_):
+            raise TypeError(f"trim must be True or False, not {self.trim!r}")
+        checks.choice("normalize", self.normalize, NORMALIZATIONS)
+        # Empty text is how a GRC field is left out.
+        checked: dict[str, Any] = {"variable": self.variable or None, "trim": bool(self.trim)}
+        checked["axes"] = None if self.axes in (None, "") else _axes_text(self.axes)
+        for name, options in (("domain", DOMAINS), ("dc", DC_PLACES)):
+            value = getattr(self, name)
+            value = _SYNONYMS.get(value, value) if isinstance(value, str) else value
+            checked[name] = None if value in (None, "") else checks.choice(name, value, options)
+        if self.sample_rate is not None:
+            checked["sample_rate"] = checks.positive("sample_rate", self.sample_rate)
+        if self.rx is not None:
+            checked["rx"] = checks.whole("rx", self.rx, 0)
+        if checked["dc"] and checked["domain"] == "time":
+            raise ValueError("dc must go with a frequency response, not with domain time")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def axis_lengths(self) -> dict[str, int | None]:
+        """The axes that the user named, in order, each with its length if one was given."""
+        parts = (part.partition("=") for part in self.axes.split(",")) if self.axes else ()
+        return {name: int(length) if length else None for name, _, length in parts}
+
+
+def check_bytes(count: int) -> None:
+    if count > MAX_BYTES:
+        raise ValueError(f"it holds {count / 2**30:.3g} GiB, more than the limit of 2 GiB")
+
+
+def check_size(shape: Sequence[int], itemsize: int) -> None:
+    """Refuses an array by its header, before anything is allocated."""
+    check_bytes(math.prod(map(int, shape)) * itemsize)
+
+
+def _axes_text(axes: Any) -> str:
+    if isinstance(axes, list | tuple) and all(isinstance(part, str) for part in axes):
+        axes = ",".join(axes)
+    if not isinstance(axes, str):
+        raise TypeError(f"axes must be text such as 'taps,antennas', not {axes!r}")
+    lengths: dict[str, str | None] = {}
+    for part in axes.lower().replace(" ", "").split(","):
+        found = _AXIS.fullmatch(part)
+        name = _SYNONYMS.get(found[1], found[1]) if found else None
+        if not found or name not in AXES or name in lengths or int(found[2] or 1) == 0:
+            raise ValueError(
+                f"axes must name {', '.join(AXES)} (or tones) at most once each, in the file's "
+                f"order and with an optional length, as taps,antennas=4; not {axes!r}"
+            )
+        lengths[name] = found[2]
+    if "taps" not in lengths:
+        raise ValueError(f"axes must include taps or tones, which {axes!r} does not")
+    return ",".join(f"{name}={int(size)}" if size else name for name, size in lengths.items())
