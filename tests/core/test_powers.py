@@ -32,11 +32,12 @@ def test_means_and_ratios_equal_a_plain_computation_on_the_engines_channels(sche
     intended = FadingChannels(profile, 3, 7)
     unintended = FadingChannels(profile, 3, 7, Purpose.UNINTENDED_CHANNEL)
     sums = np.zeros((2, 2))
+    step = 4 if scheme == "tr-backoff" else 1
     for index in range(10):
         precoder = timerev.design(intended.draw(index), scheme, 12, noise_power=0.1)
         for row, channels in zip(sums, (intended, unintended), strict=True):
             power = abs(sum(map(np.convolve, precoder.taps, channels.draw(index)))) ** 2
-            row += power[precoder.delay], power.sum()
+            row += power[precoder.delay], power[precoder.delay % step :: step].sum()
     (signal, total), (leak, leak_total) = sums / 10
     found = measure(profile, 3, scheme, 12, 0.1, realizations=10, seed=7)
     for name, expected in {

@@ -10,7 +10,6 @@ from scipy import special
 
 from . import checks, profiles
 from .channels import FadingChannels
-from .convolution import pulse
 from .precoding import recipe
 from .streams import Purpose
 
@@ -109,17 +108,19 @@ def measure(
     noise_power: float | None = None,
     realizations: int = 1000,
     seed: int = 0,
+    rate_backoff: int | None = None,
 ) -> Powers:
     """Average the powers of a scheme's pulse over fading channels with the tap powers `profile`.
 
     The intended receiver's channels are those that the error-rate engines draw from `seed`. The
     unintended receiver has independent ones of the same profile, and its "signal" is what it
-    gets at the focusing instant. `scheme`, `eq_length` and `noise_power` are those of `design`.
+    gets at the focusing instant. `scheme`, `eq_length`, `noise_power` and `rate_backoff` are
+    those of `design`. With a back-off, only the samples that a receiver takes count.
     """
     tap_powers = profiles.normalized(profile)
     intended = FadingChannels(tap_powers, antennas, seed)
     unintended = FadingChannels(tap_powers, antennas, seed, Purpose.UNINTENDED_CHANNEL)
-    settings = recipe(len(tap_powers), scheme, eq_length, noise_power=noise_power)
+    settings = recipe(len(tap_powers), scheme, eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
     means = Means(6)
     for realization in range(realizations):
@@ -127,7 +128,7 @@ def measure(
         precoder = settings.apply(cir)
         powers: list[float] = []
         for channel in (cir, unintended.draw(realization)):
-            signal, isi = split_power(pulse(precoder.taps, channel), precoder.delay)
+            signal, isi = split_power(*precoder.symbol_pulse(channel))
             powers += [signal, isi, signal + isi]
         means.add(powers)
     return Powers(
