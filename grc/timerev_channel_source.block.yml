@@ -8,17 +8,32 @@ parameters:
     label: Channel
     dtype: raw
     default: '"model2"'
-    options: ['"model1"', '"model2"']
-    option_labels: [Model 1, Model 2]
+    options: ['"model1"', '"model2"', '"tgn-b"', '"tgn-c"', '"tgn-d"', '"tgn-e"', '"tgn-f"']
+    option_labels: [Model 1, Model 2, 802.11n B, 802.11n C, 802.11n D, 802.11n E, 802.11n F]
 -   id: tap_spacing
     label: Tap Spacing (ns)
-    dtype: real
-    default: '2.5'
-    hide: ${ 'none' if isinstance(channel, str) else 'all' }
+    dtype: raw
+    default: None
+    hide: ${ ('part' if tap_spacing is None else 'none') if isinstance(channel, str) else 'all' }
+-   id: bandwidth
+    label: Bandwidth (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if bandwidth is None else 'none' }
+-   id: k_factor
+    label: K-Factor (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if k_factor is None else 'none' }
 -   id: antennas
     label: Antennas
     dtype: int
     default: '4'
+-   id: correlation
+    label: Correlation
+    dtype: raw
+    default: None
+    hide: ${ 'part' if correlation is None else 'none' }
 -   id: realizations
     label: Realizations
     dtype: int
@@ -38,20 +53,28 @@ outputs:
 -   label: state
     domain: stream
     dtype: complex
-    vlen: ${ int(antennas) * len(timerev.profile(channel, tap_spacing)) }
+    vlen: ${ int(antennas) * len(timerev.profile(channel, tap_spacing, bandwidth=bandwidth)) }
 
 asserts:
-- ${ not isinstance(channel, str) or channel in ('model1', 'model2') }
+- ${ not isinstance(channel, str) or channel in ('model1', 'model2', 'tgn-b', 'tgn-c', 'tgn-d', 'tgn-e', 'tgn-f') }
 - ${ isinstance(channel, str) or min(channel) >= 0 }
 - ${ isinstance(channel, str) or sum(channel) > 0 }
-- ${ tap_spacing > 0 }
+- ${ tap_spacing is None or tap_spacing > 0 }
+- ${ bandwidth is None or bandwidth >= 1e4 }
+- ${ bandwidth is None or (tap_spacing is None and isinstance(channel, str)) }
+- ${ k_factor is None or (k_factor == 'los' and str(channel).startswith('tgn') if isinstance(k_factor, str) else -100 <= k_factor <= 100) }
+- ${ correlation is None or numpy.shape(correlation) in ((), (antennas, antennas)) }
+- ${ correlation is None or numpy.max(numpy.abs(correlation)) <= 1 + 1e-6 }
+- ${ not numpy.ndim(correlation) or min(numpy.linalg.eigvalsh(correlation)) >= -1e-6 * antennas }
 - ${ 1 <= antennas <= 1024 }
 - ${ realizations >= 0 }
 - ${ seed >= 0 }
 - ${ first_realization >= 0 }
 
 templates:
-    imports: from gnuradio import timerev
+    imports: |-
+        import numpy
+        from gnuradio import timerev
     make: |-
         timerev.channel_source(
             channel=${channel},
@@ -60,18 +83,24 @@ templates:
             realizations=${realizations},
             seed=${seed},
             first_realization=${first_realization},
+            bandwidth=${bandwidth},
+            k_factor=${k_factor},
+            correlation=${correlation},
         )
 
 documentation: |-
-    Draws multi-antenna Rayleigh channels, one item for each realization. Connect it to the state inputs of both the precoder and the MISO Channel.
+    Draws multi-antenna fading channels, one item for each realization. Connect it to the state inputs of both the precoder and the MISO Channel.
 
     Output
     state: a vector of antennas * CIR length taps, antenna after antenna. Taps are independent and complex Gaussian, with the profile's powers as variances, scaled to unit mean energy per antenna.
 
     Parameters
-    Channel: Model 1 (one cluster), Model 2 (two clusters), or type a sequence of linear tap powers, such as [0.6, 0.3, 0.1]. timerev.model1(...) and timerev.model2(...) make profiles with other decay times.
-    Tap Spacing (ns): the symbol period. The models span 80 ns, so 2.5, 5 and 10 give 33, 17 and 9 taps. For any setting, the CIR length is len(timerev.profile(channel, tap_spacing)).
+    Channel: Model 1 (one cluster), Model 2 (two clusters), the indoor models B to F of 802.11n (delay spreads of 15 to 150 ns), or type a sequence of linear tap powers, such as [0.6, 0.3, 0.1]. timerev.model1(...) and timerev.model2(...) make profiles with other decay times.
+    Tap Spacing (ns): the symbol period. None is 2.5 for Models 1 and 2 (33 taps) and 10 for 802.11n (9, 21, 40, 74 and 106 taps). For any setting, the CIR length is len(timerev.profile(channel, tap_spacing, bandwidth=bandwidth)).
+    Bandwidth (Hz): in place of the tap spacing, which is its inverse: 20e6 is 50 ns.
+    K-Factor (dB): adds a fixed part to the first tap, this much above that tap's scattered power and in phase on all antennas. "los" is an 802.11n model's own line of sight; None is Rayleigh fading.
     Antennas: the number of transmit antennas.
+    Correlation: a number r from -1 to 1 correlates antennas i and j by r ** abs(i - j). Or type a matrix of antennas x antennas: Hermitian, positive semidefinite, with ones on its diagonal. None is independent antennas.
     Realizations: how many channels to draw before the flowgraph ends; 0 is endless.
     Seed: the same seed gives the same channels.
     First Realization: where the numbering starts, to repeat or continue part of a run.

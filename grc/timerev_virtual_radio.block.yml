@@ -68,7 +68,7 @@ asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
 - ${ -300 <= snr_db <= 300 }
 - ${ frequency > 0 }
-- ${ not isinstance(channel, str) or channel in ('model1', 'model2') }
+- ${ not isinstance(channel, str) or channel in ('model1', 'model2', 'tgn-b', 'tgn-c', 'tgn-d', 'tgn-e', 'tgn-f') }
 - ${ tap_spacing is None or tap_spacing > 0 }
 - ${ impairments is None or isinstance(impairments, timerev.Impairments) }
 - ${ coherence >= 0 }
@@ -108,8 +108,8 @@ documentation: |-
     Format: the ID of the Burst Format block.
     SNR (dB): per symbol, before the gain of beamforming. It can change while running.
     Frequency (Hz): the carrier, which turns the carrier offset from ppm into Hz.
-    Channel: "model1", "model2" (as is None), a list of tap powers, or complex taps of the shape (antennas, taps), which are scaled to unit mean energy per antenna.
-    Tap Spacing (ns): with None, a list has one tap a symbol, and a model is stretched so that 10 ns last one symbol.
+    Channel: "model1", "model2" (as is None), "tgn-b" to "tgn-f" (802.11n), a list of tap powers, or complex taps of the shape (antennas, taps), which are scaled to unit mean energy per antenna.
+    Tap Spacing (ns): with None, a list has one tap a symbol, an 802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
     Impairments: None has all of them on. timerev.Impairments(skew_ns=50) changes one, timerev.Impairments.none() is a perfect radio, and timerev.Impairments.none(clock_ppm=20) has one alone.
     Coherence (s): a new channel is drawn this often, at the start of a burst. 0 keeps one channel.
     Seed: the same seed gives the same channels, chains, noise and drops.

@@ -35,6 +35,9 @@ MODES = [
     ("channel_source", {"tap_spacing": 4, "antennas": 1}, [], [21]),
     ("channel_source", {"channel": "[0.6, 0.3, 0.1]"}, [], [12]),
     ("channel_source", {"channel": "timerev.model2(5)"}, [], [68]),
+    ("channel_source", {"channel": '"tgn-d"', "k_factor": '"los"', "correlation": 0.5}, [], [160]),
+    ("channel_source", {"channel": '"tgn-b"', "bandwidth": 20e6, "k_factor": -3}, [], [12]),
+    ("channel_source", {"antennas": 2, "correlation": "[[1, 0.5j], [-0.5j, 1]]"}, [], [66]),
     *[("symbol_source", {"modulation": each}, [], [1]) for each in MODULATIONS],
     *[
         row
@@ -66,6 +69,7 @@ MODES = [
     ("channel_estimator", {}, [1], []),
     ("estimate_subscriber", {"address": "inproc://estimates"}, [], []),
     ("virtual_radio", {}, [1] * 2, [1]),
+    ("virtual_radio", {"channel": '"tgn-e"'}, [1] * 2, [1]),
     ("virtual_radio", {**FOUR_ANTENNAS, "channel": "[1, 0.5]"}, [1] * 4, [1]),
 ]
 
@@ -76,6 +80,12 @@ BAD_VALUES = [
     ("channel_source", {"channel": "[0, 0]"}, "sum(channel) > 0"),
     ("channel_source", {"tap_spacing": 0}, "tap_spacing > 0"),
     ("channel_source", {"antennas": 0}, "1 <= antennas"),
+    ("channel_source", {"bandwidth": 20}, "bandwidth >= 1e4"),
+    ("channel_source", {"bandwidth": 20e6, "tap_spacing": 5}, "tap_spacing is None and"),
+    ("channel_source", {"k_factor": '"los"'}, "startswith"),
+    ("channel_source", {"correlation": 1.5}, "abs(correlation)"),
+    ("channel_source", {"correlation": "numpy.eye(3)"}, "shape(correlation)"),
+    ("channel_source", {"correlation": "2 * numpy.eye(4) - 1"}, "eigvalsh"),
     ("channel_source", {"realizations": -1}, "realizations >= 0"),
     ("symbol_source", {"modulation": '"fsk"'}, "modulation in"),
     ("symbol_source", {"symbols": 0}, "symbols >= 1"),

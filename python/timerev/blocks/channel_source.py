@@ -2,7 +2,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.channels import Channels, FadingChannels
-from ..core.profiles import DEFAULT_TAP_SPACING, profile
+from ..core.profiles import k_factor_db, profile, spacing
 from .base import WORK_DONE, Block, Buffers, channel_state
 
 
@@ -25,21 +25,30 @@ class ChannelStream(Block):
 
 
 class channel_source(ChannelStream):
-    """Draws one multi-antenna Rayleigh channel per realization, as a vector of antennas x taps.
+    """Draws one multi-antenna fading channel per realization, as a vector of antennas x taps.
 
-    `channel` is a model name, with `tap_spacing` in ns, or a sequence of tap powers. The mean
-    energy per antenna is 1. `realizations` = 0 never ends. A realization depends only on the
-    seed and its number, which counts from `first_realization`.
+    `channel` is a model name, with `tap_spacing` in ns or `bandwidth` in Hz, or a sequence of tap
+    powers. The mean energy per antenna is 1. `realizations` = 0 never ends. A realization depends
+    only on the seed and its number, which counts from `first_realization`.
+
+    `k_factor` in dB makes the first tap Rician; "los" is an 802.11n model's own. `correlation` is
+    that of neighbouring antennas in the exponential model, or an antennas x antennas matrix.
     """
 
     def __init__(
         self,
         channel: Any = "model2",
-        tap_spacing: float = DEFAULT_TAP_SPACING,
+        tap_spacing: float | None = None,
         antennas: int = 4,
         realizations: int = 0,
         seed: int = 0,
         first_realization: int = 0,
+        *,
+        bandwidth: float | None = None,
+        k_factor: float | str | None = None,
+        correlation: Any = None,
     ) -> None:
-        channels = FadingChannels(profile(channel, tap_spacing), antennas, seed)
+        powers = profile(channel, tap_spacing, bandwidth=bandwidth)
+        k_db = k_factor_db(channel, spacing(channel, tap_spacing, bandwidth), k_factor)
+        channels = FadingChannels(powers, antennas, seed, k_factor=k_db, correlation=correlation)
         super().__init__("channel_source", channels, realizations, first_realization)

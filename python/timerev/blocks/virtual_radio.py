@@ -28,10 +28,10 @@ class virtual_radio(Shell):
     "async_msgs" reports each burst as sent or late, and "command" takes "freq".
 
     `channel` is a model's name (None is "model2"), tap powers, or complex taps of the shape
-    (antennas, taps). `tap_spacing` is in ns; without it a sequence has one tap a symbol, and a
-    model is stretched so that 10 ns last one symbol. `impairments` of None is `Impairments()`. A
-    new channel is drawn every `coherence` seconds, if that is not 0. Channels and the frequency
-    change only at the start of a burst.
+    (antennas, taps). `tap_spacing` is in ns; without it a sequence has one tap a symbol, an
+    802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one
+    symbol. `impairments` of None is `Impairments()`. A new channel is drawn every `coherence`
+    seconds, if that is not 0. Channels and the frequency change only at the start of a burst.
     """
 
     def __init__(

@@ -20,7 +20,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweep = parser.add_argument_group("the link (each takes one value or several)")
     for flag, kind, metavar, text in (
         ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
-        ("--tap-spacing", float, "NS", "of a model, in ns (default: 2.5)"),
+        ("--tap-spacing", float, "NS", "of a model, in ns (default: 2.5; 10 for tgn)"),
+        ("--bandwidth", float, "HZ", "of a model, as 20e6: sets the tap spacing to its inverse"),
+        ("--k-factor", number_or_text, "DB", "of a Rician first tap; los is a tgn model's own"),
+        ("--correlation", float, "R", "of neighbouring antennas in a model, from -1 to 1"),
         ("--antennas", number, "M", "transmit antennas (default: 4, or the file's)"),
         ("--scheme", str, "NAME", f"{', '.join(SCHEMES)} (default: tr etr)"),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),

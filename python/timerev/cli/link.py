@@ -45,7 +45,7 @@ _GROUPS = {
     "the virtual radio, which is the default": (
         ("--snr", str, "DB", "values and start:step:stop ranges, in dB (default: 20)"),
         ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
-        ("--tap-spacing", float, "NS", "in ns (default: stretched to the symbol rate)"),
+        ("--tap-spacing", float, "NS", "in ns (default: 10 for tgn, else by the symbol rate)"),
         ("--coherence", float, "S", "seconds a channel lasts; 0 is for ever (default: a sounding)"),
         ("--impairments", str, "WORD", "none, and changes such as clock_ppm=5 (default: all on)"),
     ),

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from . import checks, streams
+from .correlation import mixing_matrix
 
 NORMALIZATIONS = ("set", "realization", "none")
 
@@ -18,7 +19,12 @@ class Channels(Protocol):
 
 
 class FadingChannels:
-    """Independent circular Gaussian taps whose variances are the profile."""
+    """Circular Gaussian taps whose variances are the profile, independent from tap to tap.
+
+    `k_factor` adds a fixed part to the first tap, that many dB above its scattered power, and
+    scales the whole back to the profile's energy. That part is real, and the same
+    for all antennas and realizations. `correlation` ties the antennas' scattered parts.
+    """
 
     def __init__(
         self,
@@ -26,18 +32,41 @@ class FadingChannels:
         antennas: int,
         seed: int,
         purpose: streams.Purpose = streams.Purpose.CHANNEL,
+        *,
+        k_factor: float | None = None,
+        correlation: Any = None,
     ) -> None:
         self.antennas = checks.antennas(antennas)
         self.cir_length = len(profile)
-        self._amplitudes = np.sqrt(profile).astype(np.float32)
+        direct = 0.0
+        if k_factor is not None:
+            if not profile[0]:
+                raise ValueError("k_factor must go with a profile whose first tap has power")
+            direct = 10 ** (k_factor / 10) * profile[0]
+        scale = 1 + direct / np.sum(profile)
+        self._direct = float(np.sqrt(direct / scale))
+        self._amplitudes = np.sqrt(profile / scale).astype(np.float32)
+        self._mixing = mixing_matrix(correlation, self.antennas)
         self._seed = checks.seed(seed)
         self._purpose = purpose
 
     def draw(self, realization: int) -> np.ndarray:
-        shape = (self.antennas, self.cir_length)
-        taps = streams.gaussian(self._seed, realization, self._purpose, shape)
-        taps *= self._amplitudes
+        taps = self.scattered(self._seed, realization, self._purpose)
+        if self._direct:
+            taps += self.steady(realization)
         return taps
+
+    def steady(self, realization: int) -> np.ndarray:
+        """The fixed part of a channel, which is zero without a K-factor."""
+        taps = np.zeros((self.antennas, self.cir_length), np.complex64)
+        taps[:, 0] = self._direct
+        return taps
+
+    def scattered(self, seed: int, realization: int, purpose: streams.Purpose) -> np.ndarray:
+        """A channel without its fixed part; each seed and purpose gives an independent one."""
+        taps = streams.gaussian(seed, realization, purpose, (self.antennas, self.cir_length))
+        taps *= self._amplitudes
+        return taps if self._mixing is None else self._mixing @ taps
 
 
 class StoredChannels:

@@ -1,13 +1,19 @@
 """Power delay profiles: the mean power of each channel tap, summing to one. Times are in ns."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from . import checks
+from . import checks, tgn
 
 DEFAULT_TAP_SPACING = 2.5
+LINE_OF_SIGHT = "los"
+
+# Anything lower is a figure in MHz or GHz.
+_LOWEST_BANDWIDTH = 1e4
+_MAX_K_FACTOR = 100.0
 
 # The published presets (33, 17 and 9 taps) are these times at spacings of 2.5, 5 and 10 ns.
 _SPAN = 80.0
@@ -56,14 +62,76 @@ def model2(
     return normalized(power)
 
 
-MODELS: dict[str, Callable[[float], np.ndarray]] = {"model1": model1, "model2": model2}
+def _tgn(model: tgn.Model, tap_spacing: float) -> np.ndarray:
+    _check_span(model.span, tap_spacing)
+    return normalized(model.taps(tap_spacing))
 
 
-def profile(channel: Any = "model2", tap_spacing: float = DEFAULT_TAP_SPACING) -> np.ndarray:
-    """The profile of a model given by name, or a sequence of tap powers scaled to sum to one."""
+MODELS: dict[str, Callable[[float], np.ndarray]] = {
+    "model1": model1,
+    "model2": model2,
+    **{name: partial(_tgn, model) for name, model in tgn.MODELS.items()},
+}
+
+
+def profile(
+    channel: Any = "model2", tap_spacing: float | None = None, *, bandwidth: float | None = None
+) -> np.ndarray:
+    """The profile of a model given by name, or a sequence of tap powers scaled to sum to one.
+
+    A model's taps are `tap_spacing` ns apart, or one over `bandwidth` in Hz. With neither, that
+    is 2.5 ns for "model1" and "model2", and 10 ns for the 802.11n models "tgn-b" to "tgn-f".
+    """
     if isinstance(channel, str):
-        return MODELS[checks.choice("channel", channel, MODELS)](tap_spacing)
+        model = MODELS[checks.choice("channel", channel, MODELS)]
+        return model(spacing(channel, tap_spacing, bandwidth))
+    if bandwidth is not None:
+        raise ValueError("bandwidth must go with a model's name, not with tap powers")
     return normalized(channel)
+
+
+def spacing(
+    channel: Any, tap_spacing: float | None = None, bandwidth: float | None = None
+) -> float:
+    """The ns between a model's taps."""
+    if bandwidth is not None:
+        if tap_spacing is not None:
+            raise ValueError("bandwidth and tap_spacing set the same thing: give only one")
+        return 1e9 / checked_bandwidth(bandwidth)
+    if tap_spacing is not None:
+        return checks.positive("tap_spacing", tap_spacing)
+    return tgn.GRID if _is_tgn(channel) else DEFAULT_TAP_SPACING
+
+
+def checked_bandwidth(value: Any) -> float:
+    if checks.real("bandwidth", value) < _LOWEST_BANDWIDTH:
+        raise ValueError(
+            f"bandwidth must be in Hz, such as 20e6, and at least {_LOWEST_BANDWIDTH:g}; "
+            f"not {float(value):g}"
+        )
+    return float(value)
+
+
+def checked_k_factor(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checks.real("k_factor", value, -_MAX_K_FACTOR, _MAX_K_FACTOR)
+    if value != LINE_OF_SIGHT:
+        raise ValueError(f"k_factor must be a value in dB or {LINE_OF_SIGHT!r}, not {value!r}")
+    return value
+
+
+def k_factor_db(channel: Any, tap_spacing: float, k_factor: Any) -> float | None:
+    """A K-factor as a number, where "los" stands for an 802.11n model's own."""
+    if k_factor is None:
+        return None
+    checked = checked_k_factor(k_factor)
+    if not isinstance(checked, str):
+        return checked
+    if not _is_tgn(channel):
+        raise ValueError(f"k_factor {checked!r} must go with one of {', '.join(tgn.MODELS)}")
+    model = tgn.MODELS[channel]
+    _check_span(model.span, tap_spacing)
+    return model.line_of_sight(tap_spacing)
 
 
 def normalized(powers: Any) -> np.ndarray:
@@ -77,12 +145,20 @@ def normalized(powers: Any) -> np.ndarray:
     return array / array.sum()
 
 
+def _is_tgn(channel: Any) -> bool:
+    return isinstance(channel, str) and channel in tgn.MODELS
+
+
 def _length(tap_spacing: float, length: int | None) -> int:
     if length is not None:
         return checks.whole("length", length, 1, checks.MAX_CIR_LENGTH)
-    if _SPAN / tap_spacing > checks.MAX_CIR_LENGTH - 1:
+    _check_span(_SPAN, tap_spacing)
+    return round(_SPAN / tap_spacing) + 1
+
+
+def _check_span(span: float, tap_spacing: float) -> None:
+    if span / tap_spacing > checks.MAX_CIR_LENGTH - 1:
         raise ValueError(
             f"tap_spacing of {tap_spacing:g} ns needs more than the limit of "
             f"{checks.MAX_CIR_LENGTH} taps (is it in seconds?)"
         )
-    return round(_SPAN / tap_spacing) + 1

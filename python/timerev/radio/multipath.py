@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, profiles
+from ..core import checks, profiles, tgn
 from ..core.channels import Channels, FadingChannels, StoredChannels
 
 # A stretched model lasts one symbol for each of these ns.
@@ -28,7 +28,10 @@ def multipath(
         tap_spacing = checks.positive("tap_spacing", tap_spacing)
     if channel is None or isinstance(channel, str):
         name = "model2" if channel is None else channel
-        powers = profiles.profile(name, tap_spacing or profiles.DEFAULT_TAP_SPACING)
+        if name in tgn.MODELS:
+            # These are long enough to span several symbols at their true delays.
+            tap_spacing = profiles.spacing(name, tap_spacing)
+        powers = profiles.profile(name, tap_spacing)
         stretched = symbol_ns * profiles.DEFAULT_TAP_SPACING / _STRETCHED_SYMBOL
         return Multipath(FadingChannels(powers, antennas, seed), tap_spacing or stretched)
     channels = channel if hasattr(channel, "draw") else _from_array(channel, antennas, seed)

@@ -30,8 +30,8 @@ class VirtualFrontEnd:
     channel: a model's name (None is "model2"), a sequence of tap powers, or complex taps of the
         shape (antennas, taps) or (realizations, antennas, taps), which are scaled to unit mean
         energy per antenna.
-    tap_spacing: ns between taps. Without it a sequence has one tap a symbol, and a model is
-        stretched so that 10 ns last one symbol, with four paths to the symbol.
+    tap_spacing: ns between taps. Without it a sequence has one tap a symbol, an 802.11n model has
+        its true delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
     snr_db: the SNR per symbol, for a transmitter whose mean power over all antennas is
         `backoff_db` under full scale.
 

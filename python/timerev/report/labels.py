@@ -19,7 +19,9 @@ _SETTINGS: tuple[Callable[[Point], str], ...] = (
     # A UHD address is no path.
     lambda point: point.channel if "type=" in point.channel else Path(point.channel).name,
     lambda point: f"{point.tap_spacing:g} ns" if point.tap_spacing else "",
+    lambda point: "" if point.k_factor is None else f"K = {point.k_factor:g} dB",
     lambda point: f"M = {point.antennas}",
+    lambda point: "" if point.correlation is None else f"correlation {point.correlation:g}",
     lambda point: point.modulation.upper(),
 )
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ..core.channels import Channels, FadingChannels, StoredChannels
 from ..core.precoding import SCHEMES
-from ..core.profiles import DEFAULT_TAP_SPACING, MODELS, profile
+from ..core.profiles import MODELS, profile
 from ..files.channels import read_channels
+from . import models
 from .link import Link
 from .study import Study, resolve_eq_length
 
@@ -25,6 +26,8 @@ class Source:
     channels: Channels
     realizations: int
     notes: tuple[str, ...] = ()
+    k_factor: float | None = None
+    correlation: float | None = None
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,16 @@ def sources(study: Study) -> Iterator[Source]:
         if name not in MODELS:
             yield _file_source(name, study)
             continue
-        for spacing, antennas in itertools.product(study.tap_spacing, study.antennas):
-            spacing = spacing or DEFAULT_TAP_SPACING
+        for each in models.settings(name, study):
             fading = FadingChannels(
-                profile(name, spacing), antennas or DEFAULT_ANTENNAS, study.seed
+                profile(name, each.tap_spacing),
+                each.antennas or DEFAULT_ANTENNAS,
+                study.seed,
+                k_factor=each.k_factor,
+                correlation=each.correlation,
             )
-            yield Source(name, spacing, fading, study.realizations or DEFAULT_REALIZATIONS)
+            count = study.realizations or DEFAULT_REALIZATIONS
+            yield Source(name, each.tap_spacing, fading, count, (), each.k_factor, each.correlation)
 
 
 def _file_source(name: str, study: Study) -> Source:
@@ -79,6 +86,7 @@ def _file_source(name: str, study: Study) -> Source:
         f"{name}: {len(channels)} realizations x {channels.antennas} antennas x "
         f"{channels.cir_length} taps, normalize={study.normalize}"
     ]
+    notes += models.unused_by_file(name, study)
     if count > len(channels):
         notes.append(f"{name}: going round its realizations again, with new symbols and noise")
     elif count < len(channels):

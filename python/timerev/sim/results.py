@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ class Point:
     channel: str
     tap_spacing: float | None
     antennas: int
+    k_factor: float | None = field(default=None, kw_only=True)
+    correlation: float | None = field(default=None, kw_only=True)
     scheme: str
     eq_length: int | None
     modulation: str
@@ -56,6 +58,8 @@ class Point:
             *tally.interval(),
             stopped,
             tally.reliable,
+            k_factor=source.k_factor,
+            correlation=source.correlation,
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..core import checks, exact
+from ..core import checks, correlation, exact, profiles
 from ..core.channels import NORMALIZATIONS
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import SCHEMES
@@ -18,7 +18,7 @@ _LENGTH_RULE = re.compile(r"(\d*)L([+-]\d+)?")
 
 @dataclass(frozen=True)
 class Study:
-    """Every combination of the first seven fields is a point; each takes one value or a list.
+    """Every combination of the fields before `delay` is a point; each takes one value or a list.
 
     The fields are the options of `timerev ber`. None leaves a value to the channel or the scheme.
     """
@@ -30,6 +30,9 @@ class Study:
     eq_length: Any = None
     modulation: Any = "bpsk"
     snr: Any = "-10:2:10"
+    bandwidth: Any = None
+    k_factor: Any = None
+    correlation: Any = None
     delay: int | None = None
     normalize: str = "set"
     realizations: int | None = None
@@ -47,6 +50,11 @@ class Study:
             "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
             "modulation": _each("modulation", self.modulation, _one_of(MODULATIONS)),
             "snr": _merged(_each("snr", self.snr, _snr_values)),
+            "bandwidth": _each("bandwidth", self.bandwidth, _unnamed(profiles.checked_bandwidth)),
+            "k_factor": _each("k_factor", self.k_factor, _unnamed(profiles.checked_k_factor)),
+            "correlation": _each(
+                "correlation", self.correlation, _unnamed(correlation.coefficient)
+            ),
             "delay": None if self.delay is None else checks.whole("delay", self.delay, 0),
             "normalize": checks.choice("normalize", self.normalize, NORMALIZATIONS),
             "realizations": _optional(_up_to(checks.MAX_COUNT))("realizations", self.realizations),
@@ -105,6 +113,11 @@ def _merged(groups: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
 
 def _optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
+
+
+def _unnamed(check: Callable[[Any], Any]) -> Check:
+    """An optional value whose check knows its name already."""
+    return _optional(lambda _, value: check(value))
 
 
 def _up_to(limit: int) -> Check:
