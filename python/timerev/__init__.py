@@ -11,6 +11,7 @@ from ._kernels import FilterBank, FilterSum, kernel_variants
 from .core.modulation import constellation
 from .core.precoding import Precoder, design
 from .core.profiles import model1, model2, profile
+from .files.channels import ChannelFile, read_channels
 from .radio.burst import BurstFormat
 from .radio.impairments import Impairments
 
@@ -18,6 +19,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "BurstFormat",
+    "ChannelFile",
     "FilterBank",
     "FilterSum",
     "Impairments",
@@ -28,19 +30,24 @@ __all__ = [
     "model1",
     "model2",
     "profile",
+    "read_channels",
     "theory",
 ]
 
 _BLOCKS = (
     "ber_sink",
     "channel_estimator",
+    "channel_file_source",
     "channel_source",
     "estimate_subscriber",
     "etr_precoder",
+    "imperfect_estimate",
     "miso_channel",
     "miso_link",
     "one_tap_receiver",
+    "pilot_correction",
     "power_meter",
+    "precoder",
     "receiver",
     "symbol_source",
     "tr_precoder",

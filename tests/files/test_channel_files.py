@@ -5,6 +5,7 @@ import pytest
 from gnuradio.timerev.files import channels
 
 CIRS = (np.arange(24) * (1 + 2j)).reshape(4, 2, 3)
+AS_STORED = {"normalize": "none", "trim": False}
 
 
 def test_written_channels_come_back_up_to_the_limit(tmp_path, monkeypatch):
@@ -14,7 +15,7 @@ def test_written_channels_come_back_up_to_the_limit(tmp_path, monkeypatch):
         writer.add(np.asfortranarray(cir), time=index / 2)
     writer.close()
     assert (writer.count, writer.left_out) == (3, 1)
-    assert np.array_equal(channels.read_channels(writer.path), CIRS[:3])
+    assert np.allclose(channels.read_channels(writer.path, **AS_STORED).cirs, CIRS[:3], 1e-6)
     with np.load(writer.path) as saved:
         assert saved["time"].tolist() == [0, 0.5, 1]
     assert list(tmp_path.iterdir()) == [writer.path]
@@ -22,15 +23,15 @@ def test_written_channels_come_back_up_to_the_limit(tmp_path, monkeypatch):
 
 def test_numpys_own_compressed_archive_opens(tmp_path):
     np.savez_compressed(tmp_path / "c.npz", cir=np.asfortranarray(CIRS[1]))
-    assert np.array_equal(channels.read_channels(tmp_path / "c.npz"), CIRS[1:2])
+    assert np.allclose(channels.read_channels(tmp_path / "c.npz", **AS_STORED).cirs, CIRS[1], 1e-6)
 
 
 @pytest.mark.parametrize(
     ("arrays", "reason"),
     [
         ({"cir": CIRS, "format": 2}, "has format 2"),
-        ({"h": CIRS}, "no array named cir"),
-        ({"cir": np.array([{}], object)}, "array of numbers"),
+        ({"h": CIRS, "g": CIRS}, "--variable"),
+        ({"cir": np.array([{}], object)}, "no array of numbers"),
     ],
 )
 def test_other_archives_are_refused(tmp_path, arrays, reason):

@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from ..core.channels import NORMALIZATIONS
 from ..core.modulation import MODULATIONS
 from ..core.precoding import SCHEMES
 from ..core.profiles import MODELS
@@ -12,6 +11,7 @@ from ..sim import results
 from ..sim.engines import DEFAULT_ENGINE, ENGINES
 from ..sim.runner import Sweep
 from ..sim.study import Study
+from . import channel_file, knowledge
 from .console import note, progress
 from .options import given, number, number_or_text
 
@@ -32,9 +32,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         sweep.add_argument(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
 
+    channel_file.add_options(parser)
+    knowledge.add_options(parser)
+
     add = parser.add_argument_group("the run").add_argument
     add("--delay", type=number, metavar="N", help="of an equalized pulse (default: its middle)")
-    add("--normalize", metavar="HOW", help=f"a file's energy: {', '.join(NORMALIZATIONS)}")
     add("--realizations", type=number, metavar="N", help="channels (default: 1000, or the file's)")
     add("--symbols", type=number, metavar="N", help="per realization (default: 100000)")
     add("--precision", type=float, metavar="P", help="stop a point at +-P of its rate, as 0.1")

@@ -129,6 +129,8 @@ def _runs(options: LinkOptions) -> Iterator[Run]:
         yield DeviceRun(options)
     else:
         multipath = options.multipath()
+        for text in getattr(multipath, "notes", ()):
+            note(text)
         for snr_db in options.snr:
             yield VirtualRun(options, multipath, snr_db)
 

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import asdict, dataclass, replace
 
-from ..core.channels import Channels, FadingChannels, StoredChannels
+from ..core.ageing import ageing_of
+from ..core.channels import Channels, FadingChannels
 from ..core.precoding import SCHEMES
 from ..core.profiles import MODELS, profile
-from ..files.channels import read_channels
-from . import models
+from ..files.channels import locate, read
+from . import knowledge, models
 from .link import Link
 from .study import Study, resolve_eq_length
 
@@ -55,10 +55,22 @@ def expand(study: Study) -> list[Curve]:
                 )
                 link.recipe(study.snr[0])
                 curves.append(Curve(source, link))
-    return curves
+    known = knowledge.combinations(study)
+    return [each for curve in curves for each in _with_knowledge(curve, known)]
+
+
+def _with_knowledge(curve: Curve, known: list[knowledge.Knowledge]) -> list[Curve]:
+    if not all(each.flaws.perfect for each in known):
+        # Measured here, once, instead of in every job.
+        ageing_of(curve.source.channels)
+    return [replace(curve, link=replace(curve.link, knowledge=each)) for each in known]
 
 
 def sources(study: Study) -> Iterator[Source]:
+    if set(study.channel) <= set(MODELS):
+        for name, value in asdict(study.read_options()).items():
+            if name not in ("normalize", "trim") and value is not None:
+                raise ValueError(f"{name} must go with a channel file, not with a model")
     for name in study.channel:
         if name not in MODELS:
             yield _file_source(name, study)
@@ -76,19 +88,16 @@ def sources(study: Study) -> Iterator[Source]:
 
 
 def _file_source(name: str, study: Study) -> Source:
-    if not Path(name).is_file():
+    if not locate(name):
         raise ValueError(f"channel must be one of {', '.join(MODELS)} or a file; not {name!r}")
-    channels = StoredChannels(read_channels(Path(name)), study.normalize)
+    channels = read(name, study.read_options())
     if study.antennas not in ((None,), (channels.antennas,)):
         raise ValueError(f"antennas must match {name}, which has {channels.antennas}")
     count = study.realizations or len(channels)
-    notes = [
-        f"{name}: {len(channels)} realizations x {channels.antennas} antennas x "
-        f"{channels.cir_length} taps, normalize={study.normalize}"
-    ]
+    notes = list(channels.notes)
     notes += models.unused_by_file(name, study)
     if count > len(channels):
         notes.append(f"{name}: going round its realizations again, with new symbols and noise")
     elif count < len(channels):
         notes.append(f"{name}: using the first {count}")
-    return Source(name, None, channels, count, tuple(notes))
+    return Source(name, channels.tap_spacing, channels, count, tuple(notes))

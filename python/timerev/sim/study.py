@@ -7,9 +7,10 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from ..core import checks, correlation, exact, profiles
-from ..core.channels import NORMALIZATIONS
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import SCHEMES
+from ..files.channels import ReadOptions
+from . import knowledge
 from .engines import DEFAULT_ENGINE, ENGINES
 
 MAX_POINTS = 100_000
@@ -33,6 +34,11 @@ class Study:
     bandwidth: Any = None
     k_factor: Any = None
     correlation: Any = None
+    estimate_error: Any = None
+    doppler: Any = None
+    age: Any = None
+    receiver_gain: Any = None
+    pilots: Any = None
     delay: int | None = None
     normalize: str = "set"
     realizations: int | None = None
@@ -40,6 +46,14 @@ class Study:
     precision: float | None = None
     seed: int = 0
     engine: str = DEFAULT_ENGINE
+    variable: str | None = None
+    columns: str | None = None
+    axes: Any = None
+    domain: str | None = None
+    dc: str | None = None
+    sample_rate: float | None = None
+    rx: int | None = None
+    trim: bool = True
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -56,13 +70,15 @@ class Study:
                 "correlation", self.correlation, _unnamed(correlation.coefficient)
             ),
             "delay": None if self.delay is None else checks.whole("delay", self.delay, 0),
-            "normalize": checks.choice("normalize", self.normalize, NORMALIZATIONS),
+            **asdict(self.read_options()),
             "realizations": _optional(_up_to(checks.MAX_COUNT))("realizations", self.realizations),
             "symbols": checks.whole("symbols", self.symbols, 1),
             "precision": _optional(_fraction)("precision", self.precision),
             "seed": checks.seed(self.seed),
             "engine": checks.choice("engine", self.engine, ENGINES),
         }
+        for name, check in knowledge.CHECKS.items():
+            checked[name] = _each(name, getattr(self, name), _optional(check))
         if self.engine == "exact":
             for name in checked["modulation"]:
                 checks.choice("with the exact engine, modulation", name, exact.MODULATIONS)
@@ -72,6 +88,9 @@ class Study:
             points *= len(value) if isinstance(value, tuple) else 1
         if points > MAX_POINTS:
             raise ValueError(f"a study must have at most {MAX_POINTS} points, not {points}")
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{each.name: getattr(self, each.name) for each in fields(ReadOptions)})
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Study":

@@ -1,5 +1,15 @@
 """Reading measured channels in the formats people save them in, and writing sounded ones."""
 
-from .writer import ChannelWriter, check_output, read_channels
+from .raw import ReadOptions
+from .reader import ChannelFile, locate, read, read_channels
+from .writer import ChannelWriter, check_output
 
-__all__ = ["ChannelWriter", "check_output", "read_channels"]
+__all__ = [
+    "ChannelFile",
+    "ChannelWriter",
+    "ReadOptions",
+    "check_output",
+    "locate",
+    "read",
+    "read_channels",
+]

@@ -12,7 +12,7 @@ from ...core import checks
 from ...core.channels import NORMALIZATIONS
 
 MAX_BYTES = 2 * 2**30
-AXES = ("realizations", "antennas", "rx", "taps")
+AXES = ("realizations", "antennas", "rx", "taps", "iq")
 DOMAINS = ("time", "frequency")
 DC_PLACES = ("first", "centre")
 _SYNONYMS = {"tones": "taps", "tx": "antennas", "packets": "realizations"}
@@ -48,15 +48,18 @@ class ReadOptions:
     rx: int | None = None
     normalize: str = "set"
     trim: bool = True
+    columns: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.variable, str | None):
-            raise TypeError(f"variable must be a name, not {self.variable!r}")
+        for name in ("variable", "columns"):
+            if not isinstance(getattr(self, name), str | None):
+                raise TypeError(f"{name} must be text, not {getattr(self, name)!r}")
         if not isinstance(self.trim, bool | np.bool_):
             raise TypeError(f"trim must be True or False, not {self.trim!r}")
         checks.choice("normalize", self.normalize, NORMALIZATIONS)
         # Empty text is how a GRC field is left out.
         checked: dict[str, Any] = {"variable": self.variable or None, "trim": bool(self.trim)}
+        checked["columns"] = self.columns or None
         checked["axes"] = None if self.axes in (None, "") else _axes_text(self.axes)
         for name, options in (("domain", DOMAINS), ("dc", DC_PLACES)):
             value = getattr(self, name)

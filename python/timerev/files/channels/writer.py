@@ -1,66 +1,17 @@
-"""Reading measured channels, and writing sounded ones."""
+"""Writing sounded channels."""
 
-import math
 import shutil
 import tempfile
 import zipfile
-import zlib
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from ..atomic import check_writable, replacing
+from .raw import MAX_BYTES
 
-MAX_BYTES = 2 * 2**30
 FORMAT = 1
-
-
-def read_channels(path: Path) -> np.ndarray:
-    """The (realizations, antennas, taps) array of a .npy file, or the `cir` of a .npz file.
-
-    Two axes are one realization.
-    """
-    array = _read_npz(path) if path.suffix.lower() == ".npz" else _read_npy(path)
-    return array[None] if array.ndim == 2 else array
-
-
-def _read_npy(path: Path) -> np.ndarray:
-    try:
-        array = np.lib.format.open_memmap(path, mode="r")
-    except (OSError, ValueError) as fault:
-        raise ValueError(f"channel file {path} is not a whole .npy array: {fault}") from None
-    if array.nbytes > MAX_BYTES:
-        raise ValueError(f"channel file {path} holds more than the limit of 2 GiB")
-    return array
-
-
-def _read_npz(path: Path) -> np.ndarray:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if "format.npy" in archive.namelist():
-                version = _member(archive, "format")
-                if version.shape or version.item() != FORMAT:
-                    raise ValueError(f"it has format {version}, and this version reads {FORMAT}")
-            return _member(archive, "cir")
-    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as fault:
-        raise ValueError(f"channel file {path} cannot be read: {fault}") from None
-
-
-def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    """One array, refused by its header if it is too large or would need unpickling."""
-    if f"{name}.npy" not in archive.namelist():
-        raise ValueError(f"it has no array named {name}")
-    npy = np.lib.format
-    with archive.open(f"{name}.npy") as file:
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-        if kind.kind not in "iufc":
-            raise ValueError(f"its {name} must be an array of numbers")
-        if math.prod(shape) * kind.itemsize > MAX_BYTES:
-            raise ValueError("it holds more than the limit of 2 GiB")
-        file.seek(0)
-        return npy.read_array(file, allow_pickle=False)
 
 
 def check_output(name: str, path: Path) -> None:

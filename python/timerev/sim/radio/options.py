@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from ...core import checks
-from ...core.channels import StoredChannels
 from ...core.precoding import SCHEMES, recipe
 from ...core.profiles import MODELS
 from ...files.channels import read_channels
@@ -119,7 +118,7 @@ class LinkOptions:
             raise ValueError(
                 f"channel must be one of {', '.join(MODELS)} or a file; not {self.channel!r}"
             )
-        return StoredChannels(read_channels(Path(self.channel)))
+        return read_channels(self.channel)
 
     def _check_virtual_radio(self) -> None:
         study = Study(channel=_or(self.channel, "model2"), snr=_or(self.snr, 20))

@@ -1,0 +1,39 @@
+"""The options that say how to read a channel file."""
+
+import argparse
+
+from ..core.channels import NORMALIZATIONS
+from .options import number
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "a channel file (needed only where it does not say)"
+    ).add_argument
+    add("--variable", metavar="NAME", help="the array to read, or its two parts as RE,IM")
+    add("--columns", metavar="NAMES", help="of a text file, as re,im or frequency:MHz,db,deg")
+    add(
+        "--axes",
+        metavar="NAMES",
+        help="in the file's order, from realizations, antennas, rx, taps (or tones) and iq, "
+        "as taps,antennas; lengths shape flat data, as realizations,antennas=4,taps=33",
+    )
+    add("--domain", metavar="NAME", help="time or frequency")
+    add("--dc", metavar="PLACE", help="of a frequency response: first or centre")
+    add("--sample-rate", type=float, metavar="HZ", help="of the taps, or the span of all tones")
+    add(
+        "--rx",
+        type=number,
+        metavar="N",
+        help="one receive antenna of several, from 0; or a Touchstone port",
+    )
+    add(
+        "--normalize", metavar="HOW", help=f"the energy: {', '.join(NORMALIZATIONS)} (default: set)"
+    )
+    add(
+        "--no-trim",
+        dest="trim",
+        action="store_false",
+        default=None,
+        help="keep leading delay and the noise tail",
+    )

@@ -1,0 +1,178 @@
+"""The one way from a file to channels."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.channels import StoredChannels
+from . import formats, layout, spectrum
+from .raw import Raw, ReadOptions, check_size
+from .trimming import trimmed
+
+_VALUES_AT_ONCE = 2**20
+_SCALING = {
+    "set": "scaled by one factor to unit mean energy per antenna",
+    "realization": "each scaled to unit mean energy per antenna",
+    "none": "in the file's units",
+}
+
+
+class ChannelFile(StoredChannels):
+    """`cirs` is complex64 (realizations, antennas, taps), `tap_spacing` is in ns or None, and
+    `notes` says how the file was read, a line for each step.
+    """
+
+    tap_spacing: float | None
+    notes: tuple[str, ...]
+
+
+def read_channels(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    columns: str | None = None,
+    axes: Any = None,
+    domain: str | None = None,
+    dc: str | None = None,
+    sample_rate: float | None = None,
+    rx: int | None = None,
+    normalize: str = "set",
+    trim: bool = True,
+) -> ChannelFile:
+    """Reads impulse or frequency responses: NumPy, MATLAB, HDF5, SigMF, Touchstone, text or raw.
+
+    `variable` names an array, or two as "re,im". `columns` says what a text file's columns hold,
+    as "frequency:MHz,db,deg". `axes` names the file's axes in order, from
+    realizations, antennas, rx, taps (or tones) and iq. `domain` is "time" or "frequency", and `dc`
+    "first" or "centre". `sample_rate` is in Hz. `rx` chooses a receive antenna, from 0.
+    `normalize` is "set", "realization" or "none". `trim` cuts leading delay and the noise tail.
+
+    None leaves a value to the file. Where that is ambiguous, a ValueError names the option.
+    """
+    options = ReadOptions(variable, axes, domain, dc, sample_rate, rx, normalize, trim, columns)
+    return read(path, options)
+
+
+def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's name, not {type(path).__name__}")
+    file = locate(path)
+    if file is None:
+        raise ValueError(f"path must name a channel file, which {str(path)!r} does not")
+    try:
+        with np.errstate(all="ignore"):
+            return _channels(_load(file, options), options, str(path))
+    except ValueError as fault:
+        raise ValueError(f"channel file {path} cannot be read: {fault}") from None
+
+
+def locate(path: str | os.PathLike[str]) -> Path | None:
+    """The regular file of that name; a SigMF recording may go without its suffix."""
+    name = os.path.expanduser(path)  # noqa: PTH111
+    return next((Path(each) for each in (name, f"{name}.sigmf-meta") if os.path.isfile(each)), None)  # noqa: PTH113
+
+
+def _load(path: Path, options: ReadOptions) -> Raw:
+    try:
+        return formats.load(path, options)
+    except (ValueError, PermissionError) as fault:
+        raise ValueError(str(fault)) from None
+    except Exception as fault:
+        # The formats' libraries meet damage with exceptions of every kind.
+        reason = str(fault) or type(fault).__name__
+        raise ValueError(f"it is truncated or corrupt ({reason})") from None
+
+
+def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
+    notes = ["; ".join((f"read as {raw.kind}", *raw.notes[:1])), *raw.notes[1:]]
+    values = layout.arrange(raw, options, notes)
+    checks.channel_size("it", values.shape[1], 1)
+    check_size(values.shape, 8)
+    coordinate = raw.coordinate if values.shape[-1] > 1 else None
+    if coordinate is not None and len(coordinate) != values.shape[-1]:
+        raise ValueError(
+            f"it has {len(coordinate)} times or frequencies, which --axes must keep as taps"
+        )
+    in_frequency = layout.domain(values, raw, options, notes) == "frequency"
+    cirs, scales = _unit_peak(values, in_frequency)
+    rate = options.sample_rate or raw.sample_rate
+    if options.sample_rate and raw.sample_rate not in (None, rate) and coordinate is None:
+        notes.append(f"--sample-rate replaces the file's {raw.sample_rate:g} Hz")
+    if in_frequency:
+        if coordinate is None:
+            cirs = spectrum.centred(cirs, options.dc, notes)
+        else:
+            cirs, rate = spectrum.centred_by_frequency(
+                cirs, coordinate, options.dc, options.sample_rate, notes
+            )
+        cirs = spectrum.impulse_responses(cirs, notes)
+    elif coordinate is not None:
+        cirs, rate = _on_time_grid(cirs, coordinate, options.sample_rate, notes)
+    if options.trim:
+        cirs = trimmed(cirs, in_frequency, notes)
+    if cirs.shape[-1] > checks.MAX_CIR_LENGTH:
+        cure = "check --axes and --domain" if options.trim else "leave out --no-trim"
+        raise ValueError(
+            f"it has {cirs.shape[-1]} taps, and the limit is {checks.MAX_CIR_LENGTH}; {cure}"
+        )
+    if np.abs(np.log10(scales)).max() < 20:
+        scales = scales.astype(np.float32)
+    channels = ChannelFile(cirs * scales[:, None, None], options.normalize)
+    channels.tap_spacing = 1e9 / rate if rate else None
+    spacing = f" of {1e9 / rate:.6g} ns" if rate else " (--sample-rate gives their spacing)"
+    notes.append(
+        f"{len(channels)} realizations x {channels.antennas} antennas x {channels.cir_length} "
+        f"taps{spacing}, {_SCALING[options.normalize]} (normalize={options.normalize})"
+    )
+    channels.notes = tuple(f"{name}: {note}" for note in notes)
+    return channels
+
+
+def _on_time_grid(
+    cirs: np.ndarray, seconds: np.ndarray, rate: float | None, notes: list[str]
+) -> tuple[np.ndarray, float]:
+    grid, _, step = spectrum.gridded(cirs, seconds, 1 / rate if rate else None)
+    if rate and abs(step * rate - 1) > 0.01:
+        raise ValueError(f"its times give {1 / step:g} Hz, against --sample-rate {rate:g}")
+    if grid.shape != cirs.shape:
+        notes.append(f"{grid.shape[-1] - cirs.shape[-1]} taps between its times are taken as zero")
+    return grid, rate or 1 / step
+
+
+def _unit_peak(values: np.ndarray, in_frequency: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Complex64 values with unused tones zero, and the power of two taken out of each realization.
+
+    So any units are clear of overflow, and no digit changes.
+    """
+    cirs = np.empty(values.shape, np.complex64)
+    scales = np.empty(len(values))
+    count = max(1, _VALUES_AT_ONCE // values[0].size)
+    has_nan, has_value = np.zeros((2, values.shape[-1]), bool)
+    for first in range(0, len(values), count):
+        part = values[first : first + count].astype(np.complex128)
+        missing = np.isnan(part)
+        part[missing] = 0
+        peaks = np.abs(part).max(axis=(1, 2))
+        for fault, found in (
+            (
+                "NaN, which only the unused tones of --domain frequency may be",
+                missing.any(axis=(1, 2)) & (not in_frequency),
+            ),
+            ("infinity", np.isinf(peaks)),
+            ("no signal: it is all zero or NaN", peaks == 0),
+        ):
+            if found.any():
+                raise ValueError(f"realization {first + found.argmax()} holds {fault}")
+        has_nan |= missing.any(axis=(0, 1))
+        has_value |= part.any(axis=(0, 1))
+        scale = scales[first : first + count] = np.ldexp(0.5, np.frexp(peaks)[1])
+        cirs[first : first + count] = part / scale[:, None, None]
+    if (mixed := has_nan & has_value).any():
+        raise ValueError(
+            f"tone {mixed.argmax()} is NaN in only some of its responses; an unused tone must be "
+            "unused in all. Check --axes, or remove the incomplete realizations"
+        )
+    return cirs, scales

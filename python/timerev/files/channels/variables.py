@@ -1,0 +1,192 @@
+"""Choosing the channel among the named arrays of an archive, a MATLAB file or an HDF5 file."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .raw import Raw, check_size
+
+MAX_VARIABLES = 100_000
+_RATE_NAMES = ("sample_rate", "samplerate", "samp_rate", "sampling_rate", "fs")
+_LOWEST_RATE = 1e3
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array of numbers, known by its header until it is read."""
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    read: Callable[[], np.ndarray]
+    note: str = ""
+
+
+def part_fields(kind: np.dtype) -> tuple[str, str] | None:
+    """The real and the imaginary field of a compound type that holds complex numbers."""
+    names = {name.lower(): name for name in kind.names or () if kind[name].kind in "iuf"}
+    for real, imaginary in _PARTS:
+        if set(names) == {real, imaginary} and len(kind) == 2:
+            return names[real], names[imaginary]
+    return None
+
+
+def described(
+    shape: Sequence[int], kind: np.dtype, read: Callable[[], np.ndarray]
+) -> Variable | None:
+    """The variable with this header, if it holds numbers."""
+    fields = part_fields(kind)
+    if not fields and kind.kind not in "iufc":
+        return None
+
+    def checked() -> np.ndarray:
+        check_size(shape, max(kind.itemsize, 8))
+        values = np.asarray(read())
+        return joined(values[fields[0]], values[fields[1]]) if fields else values
+
+    return Variable(tuple(shape), bool(fields) or kind.kind == "c", checked)
+
+
+def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    kind = np.result_type(real, imaginary, np.complex64)
+    check_size(real.shape, kind.itemsize)
+    values = np.empty(real.shape, kind)
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def cells(name: str, parts: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
+    """The variables of a cell or struct array, whose elements each map a suffix to a variable.
+
+    What all elements hold in one shape is stacked; the rest is named one by one, as name{2}.
+    """
+    if len(parts) == 1:
+        return {name + suffix: variable for suffix, variable in parts[0].items()}
+    found = {}
+    for suffix in dict.fromkeys(suffix for part in parts for suffix in part):
+        present = {index: part[suffix] for index, part in enumerate(parts, 1) if suffix in part}
+        if len(present) == len(parts) and len({each.shape for each in present.values()}) == 1:
+            found[name + suffix] = _stacked(list(present.values()))
+        else:
+            found |= {f"{name}{{{index}}}{suffix}": each for index, each in present.items()}
+    return found
+
+
+def _stacked(parts: list[Variable]) -> Variable:
+    inner = tuple(length for length in parts[0].shape if length != 1)
+    shape = (len(parts), *inner)
+
+    def read() -> np.ndarray:
+        check_size(shape, 16)
+        return np.stack([part.read().reshape(inner) for part in parts])
+
+    note = f"its {len(parts)} elements are the first axis"
+    return Variable(shape, any(part.is_complex for part in parts), read, note)
+
+
+def choose(variables: dict[str, Variable], wanted: str | None, kind: str) -> Raw:
+    """The variable that the user named, or the only one that can be a channel."""
+    arrays = {name: each for name, each in variables.items() if math.prod(each.shape) > 1}
+    for name in list(arrays):
+        for other in _imaginary_names(name):
+            if name in arrays and other in arrays and _are_parts(arrays[name], arrays[other]):
+                arrays[f"{name},{other}"] = _pair(arrays.pop(name), arrays.pop(other))
+    if wanted:
+        name, reason = wanted, ""
+        variable = _named(variables, wanted, arrays)
+    else:
+        name, reason = _evident(arrays or variables)
+        variable = (arrays or variables)[name]
+    notes = [", ".join(filter(None, (f"variable {name!r}", reason, variable.note)))]
+    rate = _sample_rate(variables, name, notes)
+    return Raw(variable.read(), kind, tuple(notes), sample_rate=rate)
+
+
+def _imaginary_names(name: str) -> list[str]:
+    """Names that differ in a part's mark alone, as H_im from H_re, or imagH from realH."""
+    return [
+        name[: found.start()] + case(imaginary) + name[found.end() :]
+        for real, imaginary in _PARTS
+        for case in (str.lower, str.upper, str.title)
+        for found in re.finditer(case(real), name)
+        if found.end() == len(name) or found.start() == 0 or name[found.start() - 1] in "./_"
+    ]
+
+
+def _are_parts(real: Variable, imaginary: Variable) -> bool:
+    return real.shape == imaginary.shape and not (real.is_complex or imaginary.is_complex)
+
+
+def _pair(real: Variable, imaginary: Variable) -> Variable:
+    def read() -> np.ndarray:
+        check_size(real.shape, 8)
+        return joined(real.read(), imaginary.read())
+
+    return Variable(real.shape, True, read, "as real and imaginary parts")
+
+
+def _named(variables: dict[str, Variable], wanted: str, arrays: dict[str, Variable]) -> Variable:
+    by_path = {name.replace("/", "."): each for name, each in variables.items()}
+
+    def find(name: str) -> Variable | None:
+        return variables.get(name) or by_path.get(name.strip(" /").replace("/", "."))
+
+    if variable := find(wanted):
+        return variable
+    real, _, imaginary = map(find, wanted.partition(","))
+    if not real or not imaginary:
+        raise ValueError(
+            f"it has no array of numbers named {wanted!r}; --variable takes {_listed(arrays)}"
+        )
+    if not _are_parts(real, imaginary):
+        raise ValueError(f"--variable {wanted} must name two real arrays of one shape")
+    return _pair(real, imaginary)
+
+
+def _evident(arrays: dict[str, Variable]) -> tuple[str, str]:
+    if not arrays:
+        raise ValueError("it holds no array of numbers")
+    if len(arrays) == 1:
+        return next(iter(arrays)), ""
+    complex_names = [name for name, each in arrays.items() if each.is_complex]
+    if "cir" in arrays and ("cir" in complex_names or not complex_names):
+        return "cir", "by its name"
+    largest = max(math.prod(each.shape) for each in arrays.values())
+    if len(complex_names) == 1 and math.prod(arrays[complex_names[0]].shape) == largest:
+        return complex_names[0], "the only complex array"
+    raise ValueError(
+        f"it holds several arrays: {_listed(arrays)}. Choose one with --variable NAME, "
+        "or real and imaginary parts with --variable RE,IM"
+    )
+
+
+def _listed(arrays: dict[str, Variable]) -> str:
+    names = [f"{name!r} {each.shape}" for name, each in list(arrays.items())[:_LISTED]]
+    more = f" and {len(arrays) - _LISTED} more" if len(arrays) > _LISTED else ""
+    return (", ".join(names) or "none here") + more
+
+
+def _sample_rate(variables: dict[str, Variable], chosen: str, notes: list[str]) -> float | None:
+    """A scalar named like a rate, in the channel's own group or else the nearest one above."""
+    home = re.split("[./]", chosen.strip("/").partition(",")[0])
+    for depth in range(len(home), -1, -1):
+        rates = {}
+        for name, each in variables.items():
+            *group, last = re.split("[./]", name)
+            scalar = math.prod(each.shape) == 1 and not each.is_complex
+            if scalar and group == home[:depth] and last.lower() in _RATE_NAMES:
+                rates[name] = float(each.read().item())
+        if not rates:
+            continue
+        name, rate = next(iter(rates.items()))
+        if len(set(rates.values())) == 1 and _LOWEST_RATE <= rate < math.inf:
+            notes.append(f"{name!r} gives a sample rate of {rate / 1e6:g} MHz")
+            return rate
+        stored = ", ".join(f"{name!r} = {rate:g}" for name, rate in rates.items())
+        notes.append(f"{stored} is not clearly one rate in Hz, and is left to --sample-rate")
+        break
+    return None
