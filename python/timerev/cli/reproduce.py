@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..core import checks
-from ..files.atomic import check_writable
+from ..files.atomic import check_writable, make_folder
 from ..report import reproduction
 from ..report.experiments import EXPERIMENTS
 from ..report.experiments.outcome import Settings
@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
     wanted = arguments.experiment or EXPERIMENTS
     chosen = sorted({checks.whole("experiment", key, 1, len(EXPERIMENTS)) for key in wanted})
     folder = arguments.out
-    _make_folder(folder)
+    make_folder("out", folder)
+    check_writable("out", folder / reproduction.PAGE_NAME)
     outcomes = {}
     for key in chosen:
         with progress(f"experiment {key}") as advance:
@@ -82,13 +83,3 @@ def _settings(arguments: argparse.Namespace) -> Settings:
         engine=checks.choice("engine", arguments.engine, ENGINES),
         workers=checks.whole("workers", workers, 1, 1024),
     )
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as fault:
-        raise ValueError(
-            f"out must be a folder, and {folder} cannot be made: {fault.strerror}"
-        ) from None
-    check_writable("out", folder / reproduction.PAGE_NAME)

@@ -17,6 +17,15 @@ def check_writable(name: str, path: Path) -> None:
         raise ValueError(f"{name} cannot be written to {path}: {fault.strerror}") from None
 
 
+def make_folder(name: str, folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as fault:
+        raise ValueError(
+            f"{name} must be a folder, and {folder} cannot be made: {fault.strerror}"
+        ) from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a temporary file, which takes the place of `path` if the block ends well."""
