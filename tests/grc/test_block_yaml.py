@@ -8,10 +8,11 @@ import pytest
 import yaml
 from gnuradio import timerev
 from gnuradio.grc.core import schema_checker
+from gnuradio.timerev.core.precoding import SCHEMES
 from grc.companion import BLOCK_FILES, BLOCKS, Canvas, stream_ports
 
 CIR = "[[1, 0.5j, 0.1], [0.3, -1, 0.2j]]"
-PRECODERS = ["tr_precoder", "etr_precoder"]
+PRECODERS = ["tr_precoder", "etr_precoder", "precoder"]
 CIR_BLOCKS = [*PRECODERS, "miso_channel"]
 RADIO_ENDS = ["transmitter", "receiver"]
 RADIO_BLOCKS = [*RADIO_ENDS, "channel_estimator", "virtual_radio"]
@@ -22,6 +23,7 @@ MODULATIONS = ['"bpsk"', '"qpsk"', '"8psk"', '"16qam"', '"64qam"', "stock_qpsk"]
 CANVAS_DEFAULTS = {name: {"antennas": 4, "cir_length": 33} for name in CIR_BLOCKS}
 CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BLOCKS}
 # A block's ID is text on the canvas.
+CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
 CANVAS_DEFAULTS["transmitter"]["clock"] = ""
 # Variables, which have no ports, and their Python names.
 VARIABLES = {"burst_format": "BurstFormat"}
@@ -52,12 +54,18 @@ MODES = [
     ],
     ("etr_precoder", {"scheme": "mmse", "noise_power": 0.1}, [1, 132], [1] * 4),
     ("etr_precoder", {"cir": CIR, "eq_length": 5, "delay": 8}, [1], [1] * 2),
+    *[("precoder", {"scheme": each, "noise_power": 0.1}, [1, 132], [1] * 4) for each in SCHEMES],
+    ("precoder", {"scheme": "tr-backoff", "rate_backoff": 2, "delay": 3}, [1, 132], [1] * 4),
+    ("miso_link", {"scheme": "tr-backoff", "rate_backoff": 2}, [1, 132], [1]),
     ("miso_channel", {}, [1, 1, 1, 1, 132], [1]),
     ("miso_channel", {"antennas": 1, "cir_length": 9, "snr_db": -3}, [1, 9], [1]),
     ("miso_channel", {"cir": CIR, "channel_energy": 2}, [1, 1], [1]),
     ("miso_link", {}, [1, 132], [1]),
     ("miso_link", {"scheme": "tr", "antennas": 8, "sweep_db": "range(-4, 5, 2)"}, [1, 264], [5]),
     ("miso_link", {"eq_length": 9, "sweep_db": "[3]", "modulation": "stock_qpsk"}, [1, 132], [1]),
+    ("imperfect_estimate", {}, [132], [132]),
+    ("imperfect_estimate", {"antennas": 2, "cir_length": 9, "estimate_error": -10}, [18], [18]),
+    ("pilot_correction", {"pilots": 4, "correct_phase": "False"}, [1, 1], [1]),
     ("one_tap_receiver", {}, [1], [1]),
     *[("power_meter", {"average": each}, [1, 1], [1] * 3) for each in ["True", "False"]],
     *[("ber_sink", {"modulation": each}, [1, 1], [1]) for each in MODULATIONS],
@@ -122,6 +130,9 @@ BAD_VALUES = [
     ("etr_precoder", {"cir": CIR, "eq_length": 5, "delay": 9}, "delay <="),
     ("etr_precoder", {"scheme": "mmse"}, "noise_power is not None"),
     ("etr_precoder", {"scheme": "mmse", "noise_power": -1}, "noise_power >= 0"),
+    ("precoder", {"scheme": "real-mmse"}, "noise_power is not None"),
+    ("precoder", {"scheme": "tr-backoff", "rate_backoff": 0}, "1 <= rate_backoff"),
+    *[(name, {"scheme": "joint-zf", "antennas": 1}, ">= 2") for name in ["precoder", "miso_link"]],
     ("miso_channel", {"snr_db": "numpy.nan"}, "snr_db >"),
     ("miso_channel", {"channel_energy": 0}, "channel_energy > 0"),
     ("miso_link", {"antennas": 0}, "1 <= antennas"),
@@ -129,6 +140,12 @@ BAD_VALUES = [
     ("miso_link", {"eq_length": 0}, "1 <= eq_length"),
     ("miso_link", {"sweep_db": 3}, "ndim(sweep_db)"),
     ("miso_link", {"sweep_db": "[0, numpy.nan]"}, "isfinite(sweep_db)"),
+    ("imperfect_estimate", {"doppler": 10, "age": 0.01}, "bool(source)"),
+    ("imperfect_estimate", {"source": "the source"}, "isidentifier"),
+    ("imperfect_estimate", {"estimate_error": 200}, "estimate_error <="),
+    *[("imperfect_estimate", {key: -1}, f"{key} >= 0") for key in ["doppler", "age", "seed"]],
+    ("imperfect_estimate", {"receiver_gain": '"blind"'}, "receiver_gain in"),
+    ("pilot_correction", {"pilots": 0}, "1 <= pilots"),
     ("ber_sink", {"modulation": "4"}, "modulation in"),
     ("ber_sink", {"max_errors": -1}, "max_errors >= 0"),
     ("ber_sink", {"report_every": 0}, "report_every >= 1"),
@@ -146,7 +163,13 @@ BAD_VALUES = [
 LIVE_VALUES = [
     *[(name, {"cir": "live"}, [[1, 0.5]], [[0.5, 1]], "set_cir") for name in CIR_BLOCKS],
     ("etr_precoder", {"scheme": "mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
+    ("precoder", {"scheme": "real-mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
     ("miso_channel", {"snr_db": "live"}, 10, -3, "set_snr_db"),
+    *[
+        ("imperfect_estimate", {key: "live"}, 0, 5, f"set_{key}")
+        for key in ["estimate_error", "doppler", "age"]
+    ],
+    ("pilot_correction", {"pilots": "live"}, 4, 8, "set_pilots"),
     ("ber_sink", {"restart_on": "live"}, 10, 5, "restart_on"),
     ("receiver", {"restart_on": "live"}, 10, 5, "restart_on"),
     ("virtual_radio", {"snr_db": "live"}, 10, 5, "set_snr_db"),
@@ -163,6 +186,19 @@ def test_description_follows_the_schema(path):
     assert description["category"] == "[Time Reversal]"
     for parameter in description.get("parameters", []):
         assert parameter["label"] in description["documentation"]
+
+
+@pytest.mark.parametrize(
+    ("name", "offers"),
+    [
+        ("precoder", lambda rules: True),
+        ("etr_precoder", lambda rules: rules.eq_length),
+        ("miso_link", lambda rules: not rules.needs_noise_power),
+    ],
+)
+def test_menu_has_every_scheme_that_the_block_takes(platform, name, offers):
+    menu = Canvas(platform, name, {}).block.params["scheme"].options
+    assert list(menu) == [scheme for scheme, rules in SCHEMES.items() if offers(rules)]
 
 
 def test_every_block_has_a_mode():

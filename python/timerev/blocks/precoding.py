@@ -1,6 +1,7 @@
 """The streaming machinery behind every precoder block."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import pmt
 
 from .. import _kernels
 from ..core import checks
+from ..core.knowledge import ideal_gain
 from ..core.modulation import DEFAULT_SYMBOLS
-from ..core.precoding import Precoder, Recipe
+from ..core.precoding import SCHEMES, Precoder, Recipe, recipe
 from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .channel_state import channel_shape, replacement
 from .shell import Inlet, Shell
 
 _PULSE = pmt.intern("pulse")
+# The most samples that a back-off spreads symbols over at a time.
+_SPREAD = 2**16
 
 
 class PrecoderShell(Shell):
@@ -53,6 +57,19 @@ class PrecoderShell(Shell):
         self._worker.redesign(cir=checks.cir(cir))
 
 
+class TunablePrecoder(PrecoderShell):
+    """A precoder whose scheme may depend on the noise."""
+
+    def set_noise_power(self, noise_power: float | None) -> None:
+        """Change N0/rho: from the next burst, or at once in a continuous stream."""
+        old = self._worker.recipe
+        new = recipe(
+            old.cir_length, old.scheme, old.eq_length, old.delay, noise_power, old.rate_backoff
+        )
+        if new != old:
+            self._worker.redesign(recipe=new)
+
+
 class _Worker(Block):
     """`symbols` is None for a continuous stream, and `guard` None if that has no tail either."""
 
@@ -66,7 +83,9 @@ class _Worker(Block):
         symbols: int | None,
         guard: int | None,
     ) -> None:
+        recipe.check_antennas(shape[0])
         self.recipe = recipe
+        self._step, self._real_only = recipe.rate_backoff, SCHEMES[recipe.scheme].real_symbols
         self._inlet, self._fixed, self._shape, self._symbols = inlet, fixed, shape, symbols
         self._design = None if fixed is None else recipe.apply(fixed)
         length = recipe.taps_length
@@ -98,7 +117,8 @@ class _Worker(Block):
         self._inlet.rewind()
         self._in_use: Precoder | None = None
         self._open = False
-        # Within the open burst: where it began on the output, and the items in and out so far.
+        self._bursts = 0
+        # Within the open burst: where it began on the output, and the samples in and out so far.
         self._origin = self._taken = self._sent = 0
         # Known once the burst's last symbol is in sight.
         self._length: int | None = None
@@ -123,10 +143,13 @@ class _Worker(Block):
                 self._begin(written + made, None if states is None else states[states_used])
                 states_used += 1
             elif self._symbols is None and self._design is not self._in_use:
-                self._retune(written + made + self._bank._ready, self._design, self._fixed)
+                offset = written + made + self._bank._ready
+                offset += (self._origin - offset) % self._step
+                self._retune(offset, self._design, self._fixed)
+            taken = self._taken
             consumed, produced = self._filter(symbols[used:], [o[made:] for o in outputs], ending)
             used, made = used + consumed, made + produced
-            if self._open and not (consumed or produced):
+            if self._open and self._taken == taken and not produced:
                 break
         gateway.consume(0, used)
         if states is not None:
@@ -137,17 +160,28 @@ class _Worker(Block):
         self._open, self._origin, self._taken, self._sent, self._length = True, offset, 0, 0, None
         self._bank.reset()
         if self._symbols is not None:
-            self._tag(offset, tags.LENGTH, pmt.from_long(self._symbols + self._tail))
+            self._tag(offset, tags.LENGTH, pmt.from_long(self._symbols * self._step + self._tail))
             self._tag(offset, tags.SYMBOLS, pmt.from_long(self._symbols))
         if state is None:
             self._retune(offset, self._design, self._fixed)
         else:
             cir = state.reshape(self._shape)
-            self._retune(offset, self.recipe.apply(cir), cir)
+            self._retune(offset, self._designed_for(cir), cir)
+
+    def _designed_for(self, cir: np.ndarray) -> Precoder:
+        """The next burst's design, with the true gain if its estimate carries the true channel."""
+        design, item = self.recipe.apply(cir), self._bursts
+        self._bursts += 1
+        for tag in self.gateway.get_tags_in_range(1, item, item + 1, tags.CHANNEL):
+            truth = np.reshape(pmt.c32vector_elements(tag.value), self._shape)
+            design = replace(design, gain=ideal_gain(self.recipe, design, truth))
+        return design
 
     def _retune(self, offset: int, design: Precoder | None, cir: np.ndarray | None) -> None:
         assert design is not None
         self._tag(offset, tags.DELAY, pmt.from_long(design.delay))
+        if self._step > 1:
+            self._tag(offset, tags.RATE_BACKOFF, pmt.from_long(self._step))
         self._tag(offset, tags.GAIN, pmt.from_complex(design.gain))
         if design is not self._in_use:
             self._in_use = design
@@ -159,20 +193,41 @@ class _Worker(Block):
 
     def _filter(self, symbols: np.ndarray, outputs: Buffers, ending: bool) -> tuple[int, int]:
         """Advance the open burst, and close it once it is all out."""
+        step, done = self._step, self._symbols_taken()
         if self._symbols is not None:
-            symbols = symbols[: self._symbols - self._taken]
-        total = self._taken + len(symbols)
+            symbols = symbols[: self._symbols - done]
+        if step > 1 and len(symbols) > _SPREAD // step:
+            symbols, ending = symbols[: _SPREAD // step], False
+        total = done + len(symbols)
         if self._length is None and (ending or total == self._symbols):
             # A burst cut short is still padded to the length that its tag promised.
-            self._length = (self._symbols or total) + self._tail
-            if total != self._symbols and self._length > total:
-                self._tag(self._origin + total, tags.END, pmt.PMT_T)
-        pad = 0 if self._length is None else self._length - total
-        consumed, produced = self._bank._pump([symbols], outputs, self._length is not None, pad)
+            self._length = (self._symbols or total) * step + self._tail
+            if total != self._symbols and self._length > total * step:
+                self._tag(self._origin + total * step, tags.END, pmt.PMT_T)
+        samples = self._spread(symbols)
+        pad = 0 if self._length is None else self._length - self._taken - len(samples)
+        consumed, produced = self._bank._pump([samples], outputs, self._length is not None, pad)
+        if self._real_only and consumed and np.abs(samples[:consumed].imag).max() > 1e-3:
+            raise ValueError(
+                f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme!r}, "
+                "which leaves its interference on the imaginary axis"
+            )
         self._taken += consumed
         self._sent += produced
         self._open = self._sent != self._length
-        return consumed, produced
+        return self._symbols_taken() - done, produced
+
+    def _symbols_taken(self) -> int:
+        return -(-self._taken // self._step)
+
+    def _spread(self, symbols: np.ndarray) -> np.ndarray:
+        """The filter's next input: zeros between the symbols, and none after the last."""
+        if self._step == 1 or not len(symbols):
+            return symbols
+        owed = -self._taken % self._step
+        samples = np.zeros(owed + (len(symbols) - 1) * self._step + 1, SAMPLE)
+        samples[owed :: self._step] = symbols
+        return samples
 
     def _tag(self, offset: int, key: Any, value: Any) -> None:
         for port in range(self._shape[0]):

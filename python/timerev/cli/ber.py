@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from ..core.bound import curve_names
 from ..core.modulation import MODULATIONS
-from ..core.precoding import SCHEMES
 from ..core.profiles import MODELS
 from ..report.table import ber_table
 from ..sim import results
@@ -25,8 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("--k-factor", number_or_text, "DB", "of a Rician first tap; los is a tgn model's own"),
         ("--correlation", float, "R", "of neighbouring antennas in a model, from -1 to 1"),
         ("--antennas", number, "M", "transmit antennas (default: 4, or the file's)"),
-        ("--scheme", str, "NAME", f"{', '.join(SCHEMES)} (default: tr etr)"),
+        ("--scheme", str, "NAME", f"{', '.join(curve_names())} (default: tr etr)"),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
+        ("--rate-backoff", number, "D", "samples per symbol of tr-backoff (default: 4)"),
         ("--modulation", str, "NAME", f"{', '.join(MODULATIONS)} (default: bpsk)"),
         ("--snr", str, "DB", "values and start:step:stop ranges, in dB (default: -10:2:10)"),
     ):

@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     DELAY = 6
     PHASE_NOISE = 7
     DROPS = 8
+    AGEING = 20
+    ESTIMATE_NOISE = 21
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from ..core.bound import curve_label
 from ..core.precoding import SCHEMES
 from ..sim.results import Point
 
@@ -11,7 +12,9 @@ AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 def _scheme(point: Point) -> str:
-    label = SCHEMES[point.scheme].label
+    label = curve_label(point.scheme)
+    if point.scheme in SCHEMES and SCHEMES[point.scheme].backs_off:
+        label += f", rate 1/{point.rate_backoff}"
     return label if point.eq_length is None else f"{label}, E = {point.eq_length}"
 
 
@@ -23,6 +26,11 @@ _SETTINGS: tuple[Callable[[Point], str], ...] = (
     lambda point: f"M = {point.antennas}",
     lambda point: "" if point.correlation is None else f"correlation {point.correlation:g}",
     lambda point: point.modulation.upper(),
+    lambda point: "" if point.estimate_error is None else f"error {point.estimate_error:g} dB",
+    lambda point: f"Doppler {point.doppler:g} Hz" if point.doppler else "",
+    lambda point: f"age {point.age * 1e3:g} ms" if point.age else "",
+    lambda point: "predicted gain" if point.receiver_gain == "predicted" else "",
+    lambda point: f"{point.pilots} pilot{'s' * (point.pilots > 1)}" if point.pilots else "",
 )
 
 

@@ -1,17 +1,16 @@
 """Expands a study into its curves, opening channel files and checking every combination."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from ..core.ageing import ageing_of
+from ..core.bound import MF_BOUND
 from ..core.channels import Channels, FadingChannels
-from ..core.precoding import SCHEMES
 from ..core.profiles import MODELS, profile
 from ..files.channels import locate, read
-from . import knowledge, models
+from . import knowledge, models, schemes
 from .link import Link
-from .study import Study, resolve_eq_length
+from .study import Study
 
 DEFAULT_ANTENNAS = 4
 DEFAULT_REALIZATIONS = 1000
@@ -37,29 +36,19 @@ class Curve:
 
 
 def expand(study: Study) -> list[Curve]:
-    if study.delay is not None and not any(SCHEMES[name].eq_length for name in study.scheme):
-        raise ValueError("delay must go with a scheme that has an equalizer")
-    curves = []
-    for source in sources(study):
-        length = source.channels.cir_length
-        for modulation, scheme in itertools.product(study.modulation, study.scheme):
-            default = SCHEMES[scheme].eq_length
-            lengths: list[int | None] = [None]
-            if default:
-                given = (resolve_eq_length(rule, length) for rule in study.eq_length)
-                lengths = [default(length) if taps is None else taps for taps in given]
-            delay = study.delay if default else None
-            for taps in dict.fromkeys(lengths):
-                link = Link(
-                    source.channels, scheme, taps, delay, modulation, study.symbols, study.seed
-                )
-                link.recipe(study.snr[0])
-                curves.append(Curve(source, link))
+    schemes.check_settings(study)
+    curves = [
+        Curve(source, link)
+        for source in sources(study)
+        for link in schemes.links(study, source.channels)
+    ]
     known = knowledge.combinations(study)
     return [each for curve in curves for each in _with_knowledge(curve, known)]
 
 
 def _with_knowledge(curve: Curve, known: list[knowledge.Knowledge]) -> list[Curve]:
+    if curve.link.scheme == MF_BOUND:
+        return [curve]
     if not all(each.flaws.perfect for each in known):
         # Measured here, once, instead of in every job.
         ageing_of(curve.source.channels)

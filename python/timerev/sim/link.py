@@ -1,12 +1,16 @@
 """One curve's link: all that an engine needs, apart from the SNR and the realizations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..core.ageing import ageing_of
+from ..core.bound import MF_BOUND
 from ..core.channels import Channels, noise_power
-from ..core.precoding import Recipe, recipe
+from ..core.knowledge import ideal_gain
+from ..core.precoding import Precoder, Recipe, recipe
+from .knowledge import Knowledge, gains_from_pilots
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Response:
 
 @dataclass(frozen=True)
 class Link:
+    """The matched-filter bound is TR, and its `channels` are `EchoFreeChannels`."""
+
     channels: Channels
     scheme: str
     eq_length: int | None
@@ -27,11 +33,14 @@ class Link:
     modulation: str
     symbols: int
     seed: int
+    rate_backoff: int = field(default=1, kw_only=True)
+    knowledge: Knowledge = field(default=Knowledge(), kw_only=True)
 
     def recipe(self, snr_db: float) -> Recipe:
         """Equal for all SNRs unless the scheme's design depends on the noise."""
         length = self.channels.cir_length
-        return recipe(length, self.scheme, self.eq_length, self.delay, noise_power(snr_db))
+        scheme, noise = "tr" if self.scheme == MF_BOUND else self.scheme, noise_power(snr_db)
+        return recipe(length, scheme, self.eq_length, self.delay, noise, self.rate_backoff)
 
     def recipes(self, snrs: Sequence[float]) -> dict[Recipe, list[float]]:
         """Each different design, with the SNRs that share it."""
@@ -42,5 +51,26 @@ class Link:
 
     def response(self, recipe: Recipe, realization: int) -> Response:
         cir = self.channels.draw(realization)
-        precoder = recipe.apply(cir)
-        return Response(precoder.pulse(cir), precoder.delay, precoder.gain)
+        precoder = self._design(recipe, cir, realization)
+        return Response(*precoder.symbol_pulse(cir), precoder.gain)
+
+    def responses(
+        self, recipe: Recipe, realization: int, snrs: list[float]
+    ) -> list[tuple[Response, list[float]]]:
+        """Each response with the SNRs that share it: noisy pilots give every SNR its own gain."""
+        response = self.response(recipe, realization)
+        if self.knowledge.pilots is None:
+            return [(response, snrs)]
+        gains = gains_from_pilots(self, recipe, response, realization, snrs)
+        return [(replace(response, gain=g), [snr]) for g, snr in zip(gains, snrs, strict=True)]
+
+    def _design(self, recipe: Recipe, cir: np.ndarray, realization: int) -> Precoder:
+        """Made for the transmitter's estimate, with the gain that the receiver is told."""
+        flaws = self.knowledge.flaws
+        if flaws.perfect:
+            return recipe.apply(cir)
+        estimate = flaws.estimate(cir, ageing_of(self.channels), self.seed, realization)
+        precoder = recipe.apply(estimate)
+        if self.knowledge.receiver_gain != "ideal":
+            return precoder
+        return replace(precoder, gain=ideal_gain(recipe, precoder, cir))

@@ -29,7 +29,15 @@ class Point:
     correlation: float | None = field(default=None, kw_only=True)
     scheme: str
     eq_length: int | None
+    rate_backoff: int = field(default=1, kw_only=True)
+    # Symbols per sample.
+    rate: float = field(default=1.0, kw_only=True)
     modulation: str
+    estimate_error: float | None = field(default=None, kw_only=True)
+    doppler: float | None = field(default=None, kw_only=True)
+    age: float | None = field(default=None, kw_only=True)
+    receiver_gain: str | None = field(default=None, kw_only=True)
+    pilots: int | None = field(default=None, kw_only=True)
     snr_db: float
     realizations: int
     bits: int | None
@@ -58,8 +66,11 @@ class Point:
             *tally.interval(),
             stopped,
             tally.reliable,
+            rate_backoff=link.rate_backoff,
+            rate=1 / link.rate_backoff,
             k_factor=source.k_factor,
             correlation=source.correlation,
+            **link.knowledge.record(),
         )
 
 

@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from ..core import checks, correlation, exact, profiles
+from ..core.bound import curve_names
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
-from ..core.precoding import SCHEMES
+from ..core.precoding import MAX_RATE_BACKOFF
 from ..files.channels import ReadOptions
 from . import knowledge
 from .engines import DEFAULT_ENGINE, ENGINES
@@ -39,6 +40,7 @@ class Study:
     age: Any = None
     receiver_gain: Any = None
     pilots: Any = None
+    rate_backoff: Any = None
     delay: int | None = None
     normalize: str = "set"
     realizations: int | None = None
@@ -60,7 +62,7 @@ class Study:
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
             "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
-            "scheme": _each("scheme", self.scheme, _one_of(SCHEMES)),
+            "scheme": _each("scheme", self.scheme, _one_of(curve_names())),
             "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
             "modulation": _each("modulation", self.modulation, _one_of(MODULATIONS)),
             "snr": _merged(_each("snr", self.snr, _snr_values)),
@@ -68,6 +70,9 @@ class Study:
             "k_factor": _each("k_factor", self.k_factor, _unnamed(profiles.checked_k_factor)),
             "correlation": _each(
                 "correlation", self.correlation, _unnamed(correlation.coefficient)
+            ),
+            "rate_backoff": _each(
+                "rate_backoff", self.rate_backoff, _optional(_up_to(MAX_RATE_BACKOFF))
             ),
             "delay": None if self.delay is None else checks.whole("delay", self.delay, 0),
             **asdict(self.read_options()),

@@ -10,13 +10,14 @@ from ..link import Link
 
 def run(link: Link, snrs: Sequence[float], realizations: range) -> list[Tally]:
     tallies = dict.fromkeys(snrs, Tally())
+    powers = {snr_db: noise_power(snr_db) for snr_db in snrs}
     for recipe, shared in link.recipes(snrs).items():
-        noise_powers = [noise_power(snr_db) for snr_db in shared]
         for realization in realizations:
-            response = link.response(recipe, realization)
-            rates = bit_error_rates(
-                response.pulse, response.delay, response.gain, link.modulation, noise_powers
-            )
-            for snr_db, rate in zip(shared, rates.tolist(), strict=True):
-                tallies[snr_db] += Tally.of_rate(rate)
+            for response, alike in link.responses(recipe, realization, shared):
+                noise_powers = [powers[snr_db] for snr_db in alike]
+                rates = bit_error_rates(
+                    response.pulse, response.delay, response.gain, link.modulation, noise_powers
+                )
+                for snr_db, rate in zip(alike, rates.tolist(), strict=True):
+                    tallies[snr_db] += Tally.of_rate(rate)
     return list(tallies.values())

@@ -2,7 +2,7 @@
 
 One filter stands for the precoder and the channel. All SNRs share the symbols and the noise, and
 also the filtering unless the design depends on the SNR. They are the flowgraph's symbols and noise
-too, except where BPSK is folded.
+too, except where BPSK is folded; a rate back-off has other noise.
 """
 
 import math
@@ -27,7 +27,9 @@ def run(link: Link, snrs: Sequence[float], realizations: range) -> list[Tally]:
     bits = link.symbols * bits_per_symbol(constellation(link.modulation))
     tallies = dict.fromkeys(snrs, Tally())
     for realization in realizations:
-        responses = [(link.response(r, realization), shared) for r, shared in recipes.items()]
+        responses = [
+            pair for r, shared in recipes.items() for pair in link.responses(r, realization, shared)
+        ]
         counter = counter or _Counter(link, responses[0][0])
         for snr_db, errors in counter.count(realization, responses).items():
             tallies[snr_db] += Tally.of(errors, bits)
@@ -78,10 +80,20 @@ class _Counter:
                 if start == 0:
                     pulse_filter.process(window[:delay])
                 pulse_filter.process(window[delay : delay + count], [received])
+                turned = self._turned(noise, response.gain)
                 for snr_db in snrs:
                     scale = math.sqrt(noise_power(snr_db)) / abs(response.gain)
-                    errors[snr_db] += self._slicer.count_errors(received, sent, noise, scale)
+                    errors[snr_db] += self._slicer.count_errors(received, sent, turned, scale)
         return errors
+
+    def _turned(self, noise: np.ndarray, gain: complex) -> np.ndarray:
+        """The noise as the flowgraph's receiver sees it, having taken out the gain's phase."""
+        factor = abs(gain) / gain
+        if self._folded or abs(factor - 1) < 1e-7:
+            return noise
+        turned = np.empty_like(noise)
+        _kernels.scale(noise, factor, turned)
+        return turned
 
     def _surroundings(self, symbol_key: int) -> np.ndarray:
         """What comes before the block and after it: silence, or a folded block's other half."""

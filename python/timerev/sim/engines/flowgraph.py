@@ -1,15 +1,19 @@
 """Streams the symbols through a GNU Radio flowgraph of this module's blocks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from gnuradio import gr
 
 from ...blocks.ber_sink import ber_sink
 from ...blocks.channel_source import ChannelStream
+from ...blocks.imperfect_estimate import imperfect_estimate
 from ...blocks.miso_channel import miso_channel
 from ...blocks.one_tap_receiver import one_tap_receiver
+from ...blocks.pilot_correction import pilot_correction
 from ...blocks.precoding import PrecoderShell
 from ...blocks.symbol_source import symbol_source
+from ...core.precoding import SCHEMES
 from ...core.statistics import Tally
 from ..link import Link
 
@@ -28,22 +32,37 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     channel = miso_channel(None, antennas, length, snr_db, seed=link.seed, first_realization=first)
     receiver = one_tap_receiver()
     sink = ber_sink(link.modulation, report_every=link.symbols)
+    estimators, correctors = _knowledge_blocks(link, states)
 
     flowgraph = gr.top_block()
     flowgraph.handle_sigint = False
     flowgraph.connect(symbols, precoder)
-    flowgraph.connect(states, (precoder, 1))
+    flowgraph.connect(states, *estimators, (precoder, 1))
     flowgraph.connect(states, (channel, antennas))
     for port in range(antennas):
         flowgraph.connect((precoder, port), (channel, port))
-    flowgraph.connect(channel, receiver, sink)
-    flowgraph.connect(symbols, (sink, 1))
+    flowgraph.connect(channel, receiver, *correctors, sink)
+    for block in (*correctors, sink):
+        flowgraph.connect(symbols, (block, 1))
     try:
         flowgraph.run()
     finally:
         flowgraph.stop()
         flowgraph.wait()
-    for block in (states, symbols, precoder, channel, receiver, sink):
+    for block in (states, *estimators, symbols, precoder, channel, receiver, *correctors, sink):
         if block.error:
             raise block.error
     return sink._worker.tally()
+
+
+def _knowledge_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]]:
+    """What goes before the precoder and after the receiver: nothing, with perfect knowledge."""
+    known, estimators, correctors = link.knowledge, [], []
+    if not known.flaws.perfect:
+        gain = "ideal" if known.receiver_gain == "ideal" else "predicted"
+        estimators.append(
+            imperfect_estimate(states, **vars(known.flaws), receiver_gain=gain, seed=link.seed)
+        )
+    if known.pilots:
+        correctors.append(pilot_correction(known.pilots, not SCHEMES[link.scheme].real_symbols))
+    return estimators, correctors

@@ -1,0 +1,96 @@
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..core import checks
+from ..core.ageing import ageing_of
+from ..core.channels import StoredChannels
+from ..core.knowledge import Flaws
+from . import tags
+from .base import Block, Buffers, channel_state
+from .channel_source import ChannelStream
+
+_RECEIVER_GAINS = ("ideal", "predicted")
+
+
+class imperfect_estimate(Block):
+    """Turns each true channel into a noisy, outdated estimate, for a precoder's state input.
+
+    `estimate_error` is the noise's energy over the channel's mean energy, in dB. The estimate is
+    `age` seconds old, under a largest Doppler shift of `doppler` Hz. `source` gives the shape and
+    the statistics: the block that emits the channels, or an array of (realizations, antennas,
+    taps) like them. Without it, give `antennas` and `cir_length`; the mean energy per antenna is
+    then taken as 1, and nothing can be aged.
+
+    With `receiver_gain` "ideal" the precoder's tags give the one-tap receiver the true gain and
+    phase; with "predicted", those that the precoder expects from its estimate.
+    """
+
+    def __init__(
+        self,
+        source: Any = None,
+        antennas: int | None = None,
+        cir_length: int | None = None,
+        estimate_error: float | None = None,
+        doppler: float = 0.0,
+        age: float = 0.0,
+        receiver_gain: str = "ideal",
+        seed: int = 0,
+    ) -> None:
+        self._seed = checks.seed(seed)
+        self._first, self._ageing = 0, None
+        if source is None:
+            if antennas is None or cir_length is None:
+                raise ValueError("give either source, or antennas and cir_length")
+            self._shape = checks.antennas(antennas), checks.cir_length(cir_length)
+        else:
+            if isinstance(source, ChannelStream):
+                channels, self._first = source._channels, source._first
+            elif np.ndim(source) == 3:
+                channels = StoredChannels(source, "none")
+            else:
+                raise TypeError(
+                    "source must be a channel source block, or an array of "
+                    f"(realizations, antennas, taps), not {type(source).__name__}"
+                )
+            for name, given in (("antennas", antennas), ("cir_length", cir_length)):
+                if given not in (None, actual := getattr(channels, name)):
+                    raise ValueError(f"{name} must match source, which has {actual}, not {given}")
+            self._shape = channels.antennas, channels.cir_length
+            self._ageing = ageing_of(channels)
+        self._use(Flaws(estimate_error, doppler, age))
+        self.set_receiver_gain(receiver_gain)
+        item = channel_state(*self._shape)
+        super().__init__("imperfect_estimate", [item], [item])
+
+    def set_estimate_error(self, estimate_error: float | None) -> None:
+        self._use(replace(self._flaws, estimate_error=estimate_error))
+
+    def set_doppler(self, doppler: float) -> None:
+        self._use(replace(self._flaws, doppler=doppler))
+
+    def set_age(self, age: float) -> None:
+        self._use(replace(self._flaws, age=age))
+
+    def set_receiver_gain(self, receiver_gain: str) -> None:
+        self._ideal = checks.choice("receiver_gain", receiver_gain, _RECEIVER_GAINS) == "ideal"
+
+    def _use(self, flaws: Flaws) -> None:
+        if flaws.aged and self._ageing is None:
+            raise ValueError("source must be given to age an estimate: it has the statistics")
+        self._flaws = flaws
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        done, flaws = self.gateway.nitems_read(0), self._flaws
+        count = min(len(inputs[0]), len(outputs[0]))
+        for offset, state in enumerate(inputs[0][:count], done):
+            cir = state.reshape(self._shape)
+            estimate = flaws.estimate(cir, self._ageing, self._seed, self._first + offset)
+            outputs[0][offset - done] = estimate.ravel()
+            if self._ideal and not flaws.perfect:
+                truth = pmt.init_c32vector(len(state), state.tolist())
+                self.gateway.add_item_tag(0, offset, tags.CHANNEL, truth)
+        self.gateway.consume(0, count)
+        return count
