@@ -34,8 +34,8 @@ parameters:
     label: Equalizer
     dtype: enum
     default: etr
-    options: [etr, mmse]
-    option_labels: [Zero forcing, MMSE]
+    options: [etr, mmse, real-mmse]
+    option_labels: [Zero forcing, MMSE, Real-symbol MMSE]
 -   id: eq_length
     label: Equalizer Length
     dtype: raw
@@ -50,7 +50,7 @@ parameters:
     label: Noise Power
     dtype: raw
     default: None
-    hide: ${ 'none' if scheme == 'mmse' else 'all' }
+    hide: ${ 'none' if scheme in ('mmse', 'real-mmse') else 'all' }
 
 inputs:
 -   domain: stream
@@ -91,8 +91,8 @@ asserts:
 - ${ delay is None or isinstance(delay, (int, numpy.integer)) }
 - ${ delay is None or delay >= 0 }
 - ${ None in (delay, eq_length) or delay <= 2 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 3 }
-- ${ scheme != 'mmse' or noise_power is not None }
-- ${ scheme != 'mmse' or noise_power is None or noise_power >= 0 }
+- ${ scheme not in ('mmse', 'real-mmse') or noise_power is not None }
+- ${ scheme not in ('mmse', 'real-mmse') or noise_power is None or noise_power >= 0 }
 
 templates:
     imports: |-
@@ -111,13 +111,13 @@ templates:
             scheme="${scheme}",
             eq_length=${eq_length},
             delay=${delay},
-        % if scheme == 'mmse':
+        % if scheme in ('mmse', 'real-mmse'):
             noise_power=${noise_power},
         % endif
         )
     callbacks:
     - ${ '' if cir() is None else 'set_cir(%s)' % cir }
-    - ${ 'set_noise_power(%s)' % noise_power if scheme == 'mmse' else '' }
+    - ${ 'set_noise_power(%s)' % noise_power if scheme in ('mmse', 'real-mmse') else '' }
 
 documentation: |-
     Equalized time-reversal beamformer: one equalizer, shared by all antennas, comes before the time-reversal filters and removes most of their intersymbol interference.
@@ -138,9 +138,9 @@ documentation: |-
     Antennas, CIR Length: the size of the channel state, as in the Channel Source.
     Symbols per Burst: symbols sent over each channel. None is 100000 with the state input, and continuous with a Fixed CIR.
     Guard (samples): zeros for the channel's tail. None is CIR length - 1; raise it if the true channel is longer than the one given here.
-    Equalizer: zero forcing minimises the interference; MMSE minimises interference and noise together.
+    Equalizer: zero forcing minimises the interference; MMSE minimises interference and noise together; real-symbol MMSE does so on the real axis alone, for BPSK.
     Equalizer Length: E, in taps. For a CIR of L taps, None is L for zero forcing and 3L - 2 for MMSE.
     Delay (samples): where the pulse peaks, from 0 to 2L + E - 3. None is the middle.
-    Noise Power: for MMSE, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
+    Noise Power: for both kinds of MMSE, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
 
 file_format: 1

@@ -8,8 +8,8 @@ parameters:
     label: Scheme
     dtype: enum
     default: etr
-    options: [tr, etr]
-    option_labels: [TR, ETR]
+    options: [tr, etr, joint-zf, tr-backoff, none]
+    option_labels: [TR, ETR, Joint ZF, TR with rate back-off, No precoding]
 -   id: antennas
     label: Antennas
     dtype: int
@@ -26,7 +26,12 @@ parameters:
     label: Equalizer Length
     dtype: raw
     default: None
-    hide: ${ 'all' if scheme == 'tr' else 'part' if eq_length is None else 'none' }
+    hide: ${ 'all' if scheme != 'etr' else 'part' if eq_length is None else 'none' }
+-   id: rate_backoff
+    label: Rate Back-off
+    dtype: raw
+    default: None
+    hide: ${ 'none' if scheme == 'tr-backoff' else 'all' }
 -   id: sweep_db
     label: SNR Sweep (dB)
     dtype: raw
@@ -73,6 +78,9 @@ asserts:
 - ${ sweep_db is None or numpy.size(sweep_db) >= 1 }
 - ${ sweep_db is None or numpy.isfinite(sweep_db).all() }
 - ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') or hasattr(modulation, 'points') }
+- ${ rate_backoff is None or isinstance(rate_backoff, (int, numpy.integer)) }
+- ${ rate_backoff is None or 1 <= rate_backoff <= 4096 }
+- ${ scheme != 'joint-zf' or antennas >= 2 }
 - ${ seed >= 0 }
 - ${ first_realization >= 0 }
 
@@ -87,6 +95,7 @@ templates:
             cir_length=${cir_length},
             symbols=${symbols},
             eq_length=${eq_length},
+            rate_backoff=${rate_backoff},
             sweep_db=${sweep_db},
             modulation=${modulation},
             seed=${seed},
@@ -105,10 +114,11 @@ documentation: |-
     With a sweep: one float vector for each realization, the bit error rate so far at each SNR, linear.
 
     Parameters
-    Scheme: time reversal, or time reversal behind a zero-forcing equalizer.
+    Scheme: those of the Precoder block whose taps do not depend on the SNR.
     Antennas, CIR Length: the size of the channel state, as in the Channel Source.
     Symbols per Burst: symbols sent over each channel.
     Equalizer Length: E, in taps, for ETR. None is the CIR length.
+    Rate Back-off: the samples from one symbol to the next. None is 4.
     SNR Sweep (dB): None, or a list of transmit-side SNRs on a channel of unit mean energy per antenna.
     Modulation: that of the input symbols, for a sweep. Pick one, or type the ID of a Constellation Object.
     Seed, First Realization: choose a sweep's noise, as in the MISO Channel.

@@ -16,7 +16,7 @@ templates:
     make: timerev.one_tap_receiver()
 
 documentation: |-
-    A receiver with no equalizer: skips the pulse's delay, divides by its gain, and drops the rest of each burst. It has no parameters, since it reads these from the precoder's tags.
+    A receiver with no equalizer: skips the pulse's delay, divides by its gain, and drops the rest of each burst. It has no parameters, since it reads these from the precoder's tags. With a rate back-off of D it takes every D-th sample.
 
     Input
     in: the channel's output, with the precoder's tags.

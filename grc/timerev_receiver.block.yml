@@ -40,7 +40,7 @@ asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
 - ${ isinstance(schemes, (tuple, list)) }
 - ${ len(schemes) == len(set(schemes)) > 0 }
-- ${ set(schemes) <= set(timerev.core.precoding.SCHEMES) }
+- ${ set(schemes) <= set(timerev.radio.burst.radio_schemes()) }
 
 templates:
     imports: from gnuradio import timerev
@@ -65,7 +65,7 @@ documentation: |-
 
     Parameters
     Format: the ID of a Burst Format, equal to the transmitter's.
-    Schemes: a tuple of "tr", "etr" and "mmse": those that get outputs.
+    Schemes: a tuple of "tr", "etr", "mmse" and "joint-zf": those that get outputs.
     Reset on Change of: the error rates and error vector magnitudes are cleared whenever this value changes.
 
 file_format: 1

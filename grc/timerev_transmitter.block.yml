@@ -65,7 +65,7 @@ asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
 - ${ isinstance(schemes, (tuple, list)) }
 - ${ len(schemes) == len(set(schemes)) > 0 }
-- ${ set(schemes) <= set(timerev.core.precoding.SCHEMES) }
+- ${ set(schemes) <= set(timerev.radio.burst.radio_schemes()) }
 - ${ eq_length is None or 1 <= eq_length <= 16384 }
 - ${ sounding_period > 0 }
 - ${ estimate_timeout is None or estimate_timeout > 0 }
@@ -101,7 +101,7 @@ documentation: |-
 
     Parameters
     Format: the ID of a Burst Format.
-    Schemes: a tuple of "tr", "etr" and "mmse". They take turns, burst by burst.
+    Schemes: a tuple of "tr", "etr", "mmse" and "joint-zf". They take turns, burst by burst.
     Equalizer Length: in taps. For a CIR of L taps, None is L for "etr" and 3L - 2 for "mmse".
     Sounding Period (s): the time from one training burst to the next.
     Estimate Timeout (s): the longest wait for an estimate, after which the old one is used and reported as stale. None is 0.25 with a clock and 2 without.

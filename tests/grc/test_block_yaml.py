@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import timerev
@@ -25,6 +26,8 @@ CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BL
 # A block's ID is text on the canvas.
 CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
 CANVAS_DEFAULTS["transmitter"]["clock"] = ""
+# A text field is left out by leaving it empty.
+CANVAS_DEFAULTS["channel_file_source"] = dict.fromkeys(["path", "variable", "columns", "axes"], "")
 # Variables, which have no ports, and their Python names.
 VARIABLES = {"burst_format": "BurstFormat"}
 # Parameters that call a method instead of being an argument.
@@ -32,6 +35,9 @@ CANVAS_ONLY = {"ber_sink": {"restart_on"}, "receiver": {"restart_on"}}
 
 # Block, parameters, and the vector length of each stream input and output.
 MODES = [
+    ("channel_file_source", {"path": "room.npy"}, [], [6]),
+    ("channel_file_source", {"path": "room.npy", "trim": "False"}, [], [8]),
+    ("channel_file_source", {"path": "room.npy", "axes": "rx,taps", "rx": 1}, [], [3]),
     ("channel_source", {}, [], [132]),
     ("channel_source", {"channel": '"model1"', "tap_spacing": 10, "antennas": 2}, [], [18]),
     ("channel_source", {"tap_spacing": 4, "antennas": 1}, [], [21]),
@@ -83,6 +89,8 @@ MODES = [
 
 # Block, parameters, and a part of the assert that must fail.
 BAD_VALUES = [
+    ("channel_file_source", {}, "len(path) > 0"),
+    ("channel_file_source", {"rx": -1}, "rx >= 0"),
     ("channel_source", {"channel": '"model3"'}, "channel in"),
     ("channel_source", {"channel": "[1, -0.5]"}, "min(channel) >= 0"),
     ("channel_source", {"channel": "[0, 0]"}, "sum(channel) > 0"),
@@ -205,6 +213,12 @@ def test_every_block_has_a_mode():
     assert {name for name, *_ in MODES} == set(BLOCKS) - set(VARIABLES)
 
 
+def test_ambiguous_file_shows_its_cure_on_the_canvas(platform, tmp_path):
+    np.savez(tmp_path / "room.npz", a=[1, 1j], b=[1j, 1])
+    canvas = Canvas(platform, "channel_file_source", {"path": str(tmp_path / "room.npz")})
+    assert any("several arrays" in error for error in canvas.errors()), canvas.errors()
+
+
 def test_burst_format_is_a_variable(platform, tmp_path):
     canvas = Canvas(platform, "burst_format", {"antennas": 3, "modulation": '"16qam"'})
     expected = timerev.BurstFormat(antennas=3, modulation="16qam")
@@ -225,8 +239,10 @@ def test_parameters_match_the_python_signature(platform, name):
 
 @pytest.mark.parametrize(("name", "parameters", "inputs", "outputs"), MODES)
 def test_mode_makes_a_block_with_the_ports_shown(
-    platform, tmp_path, name, parameters, inputs, outputs
+    platform, tmp_path, monkeypatch, name, parameters, inputs, outputs
 ):
+    monkeypatch.chdir(tmp_path)
+    np.save("room.npy", [[0, 1, 0.5j, 0.1], [0, -1, 0.3, 0.2j]])
     canvas = Canvas(platform, name, parameters)
     shown = canvas.block
     assert [port.vlen for port in stream_ports(shown.active_sinks)] == inputs

@@ -2,14 +2,14 @@ from typing import Any
 
 from ..core import checks
 from ..core.precoding import SCHEMES, Recipe, recipe
-from .precoding import PrecoderShell
+from .precoding import TunablePrecoder
 
 
-class etr_precoder(PrecoderShell):
+class etr_precoder(TunablePrecoder):
     """Time reversal behind one equalizer that all antennas share.
 
-    `scheme` ("etr" for zero forcing, or "mmse"), `eq_length`, `delay` and `noise_power` are those
-    of `design`. The ports and the other arguments are those of `tr_precoder`.
+    `scheme` ("etr" for zero forcing, "mmse" or "real-mmse"), `eq_length`, `delay` and `noise_power`
+    are those of `design`. The ports and the other arguments are those of `tr_precoder`.
     """
 
     def __init__(
@@ -30,10 +30,3 @@ class etr_precoder(PrecoderShell):
             return recipe(taps, scheme, eq_length, delay, noise_power)
 
         super().__init__("etr_precoder", make_recipe, cir, antennas, cir_length, symbols, guard)
-
-    def set_noise_power(self, noise_power: float | None) -> None:
-        """Change N0/rho: from the next burst, or at once in a continuous stream."""
-        old = self._worker.recipe
-        new = recipe(old.cir_length, old.scheme, old.eq_length, old.delay, noise_power)
-        if new != old:
-            self._worker.redesign(recipe=new)

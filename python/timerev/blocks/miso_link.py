@@ -7,15 +7,13 @@ from .. import _kernels
 from ..core import checks, streams
 from ..core.channels import noise_power
 from ..core.modulation import DEFAULT_SYMBOLS, bits_per_symbol, constellation
-from ..core.precoding import recipe
+from ..core.precoding import SCHEMES, recipe
 from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .miso_channel import miso_channel
 from .precoding import PrecoderShell
 from .shell import Composite
 
-# One precoder serves the whole sweep, so its taps must not depend on the SNR.
-_SCHEMES = ("tr", "etr")
 _SYMBOLS_CHECKED = 4096
 
 
@@ -39,10 +37,14 @@ class miso_link(Composite):
         modulation: Any = "bpsk",
         seed: int = 0,
         first_realization: int = 0,
+        rate_backoff: int | None = None,
     ) -> None:
         antennas, cir_length = checks.antennas(antennas), checks.cir_length(cir_length)
         symbols = checks.whole("symbols", symbols, 1)
-        settings = recipe(cir_length, checks.choice("scheme", scheme, _SCHEMES), eq_length)
+        # One precoder serves the whole sweep, so its taps must not depend on the SNR.
+        usable = [name for name, rules in SCHEMES.items() if not rules.needs_noise_power]
+        checks.choice("scheme", scheme, usable)
+        settings = recipe(cir_length, scheme, eq_length, rate_backoff=rate_backoff)
         points, seed = constellation(modulation), checks.seed(seed)
         first = checks.whole("first_realization", first_realization, 0)
         sweep = None if sweep_db is None else _Sweep(_noise_powers(sweep_db), points, seed, first)
@@ -89,10 +91,10 @@ class _Sweep(Block):
         self._bursts = self._counted = 0
         # Within the open burst: the next sample, where its symbols lie, and its end.
         self._position = self._length = 0
-        self._span = range(0)
+        self._span, self._step = range(0), 1
 
     def _needs(self) -> list[int]:
-        return [1, int(self._position in self._span)]
+        return [1, int(self._position in self._span[:: self._step])]
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         (samples, sent), out = inputs, outputs[0]
@@ -103,11 +105,14 @@ class _Sweep(Block):
                 self._begin(read + used)
             count = len(samples) - used
             if self._position in self._span:
-                count = min(count, self._span.stop - self._position, len(sent) - sent_used)
+                skip = (self._span.start - self._position) % self._step
+                room = skip + (len(sent) - sent_used) * self._step
+                count = min(count, self._span.stop - self._position, room)
                 if not count:
                     break
-                self._count(samples[used : used + count], sent[sent_used : sent_used + count])
-                sent_used += count
+                if taken := len(range(skip, count, self._step)):
+                    self._count(samples[used : used + count], sent[sent_used:][:taken], skip)
+                sent_used += taken
                 if self._position + count == self._span.stop:
                     out[made] = self._errors / (self._counted * bits_per_symbol(self._points))
                     made += 1
@@ -125,12 +130,17 @@ class _Sweep(Block):
             pmt.to_python(tags.find(self.gateway, key, offset, offset + 1)[offset])
             for key in (tags.LENGTH, tags.SYMBOLS, tags.DELAY, tags.GAIN)
         )
-        self._position, self._length, self._span = 0, length, range(delay, delay + symbols)
+        self._position, self._length, self._step = (
+            0,
+            length,
+            tags.rate_backoff(self.gateway, offset),
+        )
+        self._span = range(delay, delay + (symbols - 1) * self._step + 1)
         self._factor = 1 / gain
         self._key = streams.key(self._seed, self._first + self._bursts, streams.Purpose.NOISE)
         self._bursts += 1
 
-    def _count(self, samples: np.ndarray, sent: np.ndarray) -> None:
+    def _count(self, samples: np.ndarray, sent: np.ndarray, skip: int) -> None:
         if self._counted < _SYMBOLS_CHECKED:
             self._check(sent[: _SYMBOLS_CHECKED - self._counted])
         noisy = np.empty_like(samples)
@@ -138,7 +148,8 @@ class _Sweep(Block):
             noisy[:] = samples
             _kernels.gaussian(self._key, self._position, noisy, power, True)
             _kernels.scale(noisy, self._factor, noisy)
-            self._errors[index] += self._slicer.count_errors(noisy, sent)
+            taken = np.ascontiguousarray(noisy[skip :: self._step])
+            self._errors[index] += self._slicer.count_errors(taken, sent)
         self._counted += len(sent)
 
     def _check(self, sent: np.ndarray) -> None:

@@ -3,6 +3,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pmt
 
 from .. import _kernels
@@ -13,10 +14,11 @@ from .base import SAMPLE, Block, Buffers
 
 @dataclass
 class _Span:
-    """The input positions start..stop-1 hold symbols, each `delay` after it was sent."""
+    """Positions range(start, stop, step) hold the symbols to come, `delay` after their sending."""
 
     start: int
     stop: int
+    step: int
     delay: int
     factor: complex
     # The tag that opens a burst on the output, until it is written.
@@ -27,7 +29,8 @@ class one_tap_receiver(Block):
     """Takes y[n + delay] / gain, with the delay and gain from the precoder's tags.
 
     Each burst gives exactly its symbols, the first of them tagged timerev_symbols. A continuous
-    stream gives one symbol per sample, after the first `delay` samples.
+    stream gives one symbol per sample, after the first `delay` samples. Behind a precoder with
+    a rate back-off D, it takes y[nD + delay] instead.
     """
 
     def __init__(self) -> None:
@@ -49,16 +52,17 @@ class one_tap_receiver(Block):
         while self._spans and made < len(out):
             span = self._spans[0]
             position = min(max(position, span.start), end)
-            count = min(min(span.stop, end) - position, len(out) - made)
+            count = min(len(range(position, min(span.stop, end), span.step)), len(out) - made)
             if count > 0:
                 if span.symbols is not None:
                     offset = gateway.nitems_written(0) + made
                     gateway.add_item_tag(0, offset, tags.SYMBOLS, span.symbols)
                     span.symbols = None
-                chosen = samples[position - read : position - read + count]
+                chosen = np.ascontiguousarray(samples[position - read :: span.step][:count])
                 _kernels.scale(chosen, span.factor, out[made : made + count])
-                position, made = position + count, made + count
-            if position < span.stop:
+                span.start, made = position + count * span.step, made + count
+                position = span.start - span.step + 1
+            if max(position, span.start) < span.stop:
                 break
             self._spans.popleft()
         gateway.consume(0, (position if self._spans else end) - read)
@@ -79,8 +83,8 @@ class one_tap_receiver(Block):
             symbols = counts.get(offset)
             length = MAX_COUNT if symbols is None else tags.count(symbols, "timerev_symbols")
             self._cut(offset)
-            first = offset + delay
-            self._spans.append(_Span(first, first + length, delay, 1 / gain, symbols))
+            first, step = offset + delay, tags.rate_backoff(self.gateway, offset)
+            self._spans.append(_Span(first, first + length * step, step, delay, 1 / gain, symbols))
             self._tagged = True
         for offset in ends:
             self._cut(offset)

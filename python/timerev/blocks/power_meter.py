@@ -19,7 +19,8 @@ class power_meter(Shell):
     is the least-squares fit of the symbols, at the tagged delay, to a burst; ISI is all the rest,
     noise included. Powers are linear, as energy per symbol sent. The three optional outputs give
     signal, ISI and total once per burst: the mean so far, or without `average` that burst's own.
-    The getters always give the mean, which is NaN until a burst has ended.
+    The getters always give the mean, which is NaN until a burst has ended. With a rate back-off,
+    only the samples that a receiver takes count.
     """
 
     def __init__(self, average: bool = True) -> None:
@@ -115,6 +116,7 @@ class _Worker(Block):
         self.reset()
         # The latest burst: where it begins and ends on input 0, and what its tags say.
         self._begins = self._ends = self._delay = self._symbols = 0
+        self._step = 1
         self._waits_for_sent = False
 
     def _needs(self) -> list[int]:
@@ -135,19 +137,20 @@ class _Worker(Block):
             if position == self._ends:
                 self._begin(position, *(found.get(position) for found in (lengths, counts, delays)))
             for cut in cuts:
-                if self._begins < cut < self._begins + self._symbols:
-                    self._symbols = cut - self._begins
+                if self._begins < cut < self._begins + self._symbols * self._step:
+                    self._symbols = (cut - self._begins) // self._step
             first = self._begins + self._delay
-            last = first + self._symbols
+            last = first + (self._symbols - 1) * self._step + 1
             stop = min(end, next(edge for edge in (first, last, self._ends) if edge > position))
             symbols = None
-            if first <= position < last:
-                symbols = sent[used : used + stop - position]
+            taken = range(position + (first - position) % self._step, stop, self._step)
+            if first <= position < last and taken:
+                symbols = sent[used : used + len(taken)]
                 if not len(symbols):
                     self._waits_for_sent = True
                     break
-                stop, used = position + len(symbols), used + len(symbols)
-            self._sums.add(received[position - read : stop - read], symbols)
+                stop, used = taken[len(symbols) - 1] + 1, used + len(symbols)
+            self._sums.add(received[taken.start - read : stop - read : self._step], symbols)
             position = stop
             if position == self._ends:
                 for out, power in zip(outputs, self._close(), strict=True):
@@ -166,7 +169,8 @@ class _Worker(Block):
         self._begins, self._ends = position, position + tags.count(length, "timerev_length")
         self._symbols = tags.count(symbols, "timerev_symbols")
         self._delay = tags.count(delay, "timerev_delay", 0)
-        if position + self._delay + self._symbols > self._ends:
+        self._step = tags.rate_backoff(self.gateway, position)
+        if position + self._delay + (self._symbols - 1) * self._step >= self._ends:
             raise ValueError("a burst must hold its delay and symbols: raise the precoder's guard")
         self._sums.clear()
 

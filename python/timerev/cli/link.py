@@ -9,9 +9,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..core.modulation import MODULATIONS
-from ..core.precoding import SCHEMES
 from ..core.profiles import MODELS
 from ..files import channels
+from ..radio.burst import radio_schemes
 from ..report.link_table import link_table, live_text
 from ..sim import results
 from ..sim.radio.options import LinkOptions
@@ -24,7 +24,12 @@ from .options import given, number, number_or_text
 _SEVERAL = ("--scheme", "--snr", "--impairments", "--out", "--plot")
 _GROUPS = {
     "the link": (
-        ("--scheme", str, "NAME", f"{', '.join(SCHEMES)}; they take turns (default: tr etr)"),
+        (
+            "--scheme",
+            str,
+            "NAME",
+            f"{', '.join(radio_schemes())}; they take turns (default: tr etr)",
+        ),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
         ("--sounding-period", float, "S", "seconds between soundings (default: 0.1)"),
         ("--duration", float, "S", "radio seconds; 0 is until Ctrl-C (default: 2; 10 on a device)"),

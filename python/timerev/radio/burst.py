@@ -50,6 +50,21 @@ def scheme_id(scheme: str) -> int:
     return zlib.crc32(checks.choice("scheme", scheme, SCHEMES).encode()) % 2**header.KIND_BITS
 
 
+def radio_schemes() -> list[str]:
+    return [name for name in SCHEMES if not unfit_for_bursts(name)]
+
+
+def unfit_for_bursts(scheme: str) -> str | None:
+    """Why a radio link cannot carry the scheme, if it cannot."""
+    if SCHEMES[scheme].real_symbols:
+        return "it needs real symbols, and a burst's preamble, header and pilots are complex"
+    if SCHEMES[scheme].backs_off:
+        return "a burst has one symbol rate, that of the sounding"
+    if scheme == "none":
+        return "echoes would hide the headers, so only the best channels' errors would be counted"
+    return None
+
+
 def _read_only(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array

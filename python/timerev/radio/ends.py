@@ -10,9 +10,9 @@ import numpy as np
 from .. import _kernels
 from ..core import checks
 from ..core.modulation import bits_per_symbol
-from ..core.precoding import SCHEMES, Precoder, design
+from ..core.precoding import SCHEMES, Precoder, design, recipe
 from ..core.statistics import Tally
-from .burst import BurstFormat
+from .burst import BurstFormat, unfit_for_bursts
 from .receive import Demodulator, Payload
 from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
 from .sounding import ChannelEstimate, Estimator
@@ -29,6 +29,9 @@ def checked_schemes(value: Any) -> tuple[str, ...]:
     names = tuple(checks.choice("schemes", name, SCHEMES) for name in value)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"schemes must name at least one scheme and none twice, not {value!r}")
+    for name in names:
+        if reason := unfit_for_bursts(name):
+            raise ValueError(f"a radio link cannot carry scheme {name!r}: {reason}")
     return names
 
 
@@ -38,6 +41,8 @@ class Sender:
     def __init__(
         self, format: BurstFormat, plan: Plan, eq_length: int | None, device_rate: float | None
     ) -> None:
+        for scheme in plan.schemes:
+            recipe(format.cir_length, scheme, eq_length, None, 1.0).check_antennas(format.antennas)
         self._plan, self._eq_length = plan, eq_length
         self._modulator = Modulator(format)
         echoes = format.cir_length * format.samples_per_symbol

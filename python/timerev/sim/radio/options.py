@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ...core import checks
+from ...core.bound import MF_BOUND
 from ...core.precoding import SCHEMES, recipe
 from ...core.profiles import MODELS
 from ...files.channels import read_channels
 from ...radio.burst import BurstFormat
+from ...radio.ends import checked_schemes
 from ...radio.impairments import Impairments
 from ..study import Study, resolve_eq_length
 
@@ -136,6 +138,9 @@ class LinkOptions:
 
     def _check_schemes(self) -> None:
         study = Study(scheme=_or(self.scheme, ("tr", "etr")), eq_length=self.eq_length)
+        if MF_BOUND in study.scheme:
+            raise ValueError(f"{MF_BOUND} is a curve of timerev ber, not a signal to send")
+        checked_schemes(study.scheme)
         eq_length = resolve_eq_length(study.eq_length[0], self.cir_length)
         if eq_length is not None and not any(SCHEMES[name].eq_length for name in study.scheme):
             raise ValueError("--eq-length must go with a scheme that has an equalizer")

@@ -1,0 +1,160 @@
+id: timerev_precoder
+label: Precoder
+category: '[Time Reversal]'
+flags: [python]
+
+parameters:
+-   id: scheme
+    label: Scheme
+    dtype: enum
+    default: etr
+    options: [tr, etr, mmse, real-mmse, joint-zf, tr-backoff, none]
+    option_labels: [TR, ETR, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding]
+-   id: cir
+    label: Fixed CIR
+    dtype: raw
+    default: None
+    hide: ${ 'part' if cir is None else 'none' }
+# A channel stream needs both sizes, so they start at those of a new Channel Source.
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+    hide: ${ 'none' if cir is None else 'all' }
+-   id: cir_length
+    label: CIR Length
+    dtype: int
+    default: '33'
+    hide: ${ 'none' if cir is None else 'all' }
+-   id: symbols
+    label: Symbols per Burst
+    dtype: raw
+    default: None
+    hide: ${ 'part' if symbols is None else 'none' }
+-   id: guard
+    label: Guard (samples)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if guard is None else 'none' }
+-   id: eq_length
+    label: Equalizer Length
+    dtype: raw
+    default: None
+    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse') else 'part' if eq_length is None else 'none' }
+-   id: delay
+    label: Delay (samples)
+    dtype: raw
+    default: None
+    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse') else 'part' if delay is None else 'none' }
+-   id: noise_power
+    label: Noise Power
+    dtype: raw
+    default: None
+    hide: ${ 'none' if scheme in ('mmse', 'real-mmse') else 'all' }
+-   id: rate_backoff
+    label: Rate Back-off
+    dtype: raw
+    default: None
+    hide: ${ 'none' if scheme == 'tr-backoff' else 'all' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+-   label: state
+    domain: stream
+    dtype: complex
+    vlen: ${ int(antennas * cir_length) if cir is None else 1 }
+    hide: ${ cir is not None }
+-   id: cir
+    domain: message
+    optional: true
+    hide: ${ cir is None }
+
+outputs:
+# First, so that its wire does not cross the state wire that runs below the antennas.
+-   id: pulse
+    domain: message
+    optional: true
+-   label: ant
+    domain: stream
+    dtype: complex
+    # No NumPy here: GRC first counts the ports before it runs the block's imports.
+    multiplicity: ${ min(int(antennas) if cir is None else len(cir) if hasattr(cir[0], '__len__') else 1, 1024) }
+
+asserts:
+- ${ cir is not None or 1 <= antennas <= 1024 }
+- ${ cir is not None or 1 <= cir_length <= 4096 }
+- ${ cir is None or numpy.ndim(cir) in (1, 2) }
+- ${ cir is None or numpy.isfinite(cir).all() }
+- ${ cir is None or numpy.any(cir) }
+- ${ symbols is None or isinstance(symbols, (int, numpy.integer)) }
+- ${ symbols is None or symbols >= 1 }
+- ${ guard is None or isinstance(guard, (int, numpy.integer)) }
+- ${ guard is None or guard >= 0 }
+- ${ eq_length is None or isinstance(eq_length, (int, numpy.integer)) }
+- ${ eq_length is None or 1 <= eq_length <= 16384 }
+- ${ delay is None or isinstance(delay, (int, numpy.integer)) }
+- ${ delay is None or delay >= 0 }
+- ${ scheme not in ('etr', 'mmse', 'real-mmse') or None in (delay, eq_length) or delay <= 2 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 3 }
+- ${ scheme not in ('mmse', 'real-mmse') or noise_power is not None }
+- ${ scheme not in ('mmse', 'real-mmse') or noise_power is None or noise_power >= 0 }
+- ${ rate_backoff is None or isinstance(rate_backoff, (int, numpy.integer)) }
+- ${ rate_backoff is None or 1 <= rate_backoff <= 4096 }
+- ${ scheme != 'joint-zf' or (antennas if cir is None else len(numpy.atleast_2d(cir))) >= 2 }
+
+templates:
+    imports: |-
+        import numpy
+        from gnuradio import timerev
+    make: |-
+        timerev.precoder(
+        % if cir() is None:
+            antennas=${antennas},
+            cir_length=${cir_length},
+        % else:
+            cir=${cir},
+        % endif
+            symbols=${symbols},
+            guard=${guard},
+            scheme="${scheme}",
+        % if scheme in ('etr', 'mmse', 'real-mmse'):
+            eq_length=${eq_length},
+            delay=${delay},
+        % endif
+        % if scheme == 'tr-backoff':
+            rate_backoff=${rate_backoff},
+        % endif
+        % if scheme in ('mmse', 'real-mmse'):
+            noise_power=${noise_power},
+        % endif
+        )
+    callbacks:
+    - ${ '' if cir() is None else 'set_cir(%s)' % cir }
+    - ${ 'set_noise_power(%s)' % noise_power if scheme in ('mmse', 'real-mmse') else '' }
+
+documentation: |-
+    A beamformer with a choice of scheme: time reversal, its equalized forms, and their rivals. The One-Tap Receiver follows any of them from the tags.
+
+    For each channel it sends one burst: the symbols, then zeros until its own tail and the channel's have ended. With a Fixed CIR and no Symbols per Burst the output is continuous instead.
+
+    Inputs
+    in: symbols of unit mean power. With real-symbol MMSE, one that is not real stops the flowgraph.
+    state: one channel for each burst, from a Channel Source. Absent with a Fixed CIR.
+    cir (message, optional): replaces a Fixed CIR. A PDU or complex vector of antennas * taps, antenna after antenna.
+
+    Outputs
+    ant: one stream for each antenna. The filters have unit total energy, so the antennas together send each symbol's energy. Tags on a burst's first sample tell the One-Tap Receiver its length, delay, gain and rate back-off.
+    pulse (message, optional): the magnitude of the end-to-end pulse, as one float PDU for each new channel. A QT GUI Time Sink of type Float Message shows it.
+
+    Parameters
+    Fixed CIR: None takes the channel from the state input. An array of (antennas, taps) is used instead of that input, and can change while running.
+    Antennas, CIR Length: the size of the channel state, as in the Channel Source.
+    Symbols per Burst: symbols sent over each channel. None is 100000 with the state input, and continuous with a Fixed CIR.
+    Guard (samples): zeros for the channel's tail. None is CIR length - 1; raise it if the true channel is longer than the one given here.
+    Scheme: TR sends the reversed, conjugated channel. ETR puts one zero-forcing equalizer before that; MMSE one that minimises interference and noise together; real-symbol MMSE one that does so on the real axis alone, for BPSK. Joint ZF leaves no interference at all, and needs two antennas or more. TR with rate back-off leaves gaps between the symbols. No precoding sends the same symbols from all antennas, timed for the strongest tap.
+    Rate Back-off: D, the samples from one symbol to the next, so the output is D times as long as the input. None is 4.
+    Equalizer Length: E, in taps. For a CIR of L taps, None is L for ETR and 3L - 2 for MMSE.
+    Delay (samples): where the pulse peaks, from 0 to 2L + E - 3. None is the middle.
+    Noise Power: for both kinds of MMSE, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
+
+file_format: 1
