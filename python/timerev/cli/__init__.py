@@ -10,6 +10,7 @@ from .. import __version__
 
 COMMANDS = {
     "ber": "simulate bit error rates against SNR",
+    "analyze": "compare the precoders on a channel file or model, and recommend one",
     "link": "sound, precode and decode on a virtual radio or a USRP",
     "reproduce": "redo the experiments of the ETR paper, and compare with it",
     "kernels": "list the kernel variants that this processor runs",

@@ -1,0 +1,56 @@
+"""What to type to use a recommendation. File names are quoted for the shell or for Python."""
+
+import shlex
+from pathlib import Path
+
+from ..core.channels import noise_power
+from ..core.precoding import SCHEMES
+from ..sim.analysis import Analysis
+from ..sim.study import Study
+
+# The options that decide which channels a study sees.
+_CHANNEL_OPTIONS = (
+    *("tap_spacing", "bandwidth", "k_factor", "correlation", "antennas", "realizations", "seed"),
+    *("variable", "columns", "axes", "domain", "dc", "sample_rate", "rx", "normalize"),
+)
+
+
+def ber_command(analysis: Analysis) -> str:
+    """The command that gives the recommended row's error rate again."""
+    config, usual, name = analysis.study.config(), Study().config(), analysis.source.name
+    options = {
+        "channel": f"./{name}" if name.startswith("-") else name,
+        **{key: config[key] for key in _CHANNEL_OPTIONS if config[key] != usual[key]},
+        **_settings(analysis),
+        **{key: config[key] for key in ("modulation", "snr", "engine")},
+    }
+    words = ["timerev", "ber"]
+    for key, value in options.items():
+        flag, text = "--" + key.replace("_", "-"), _text(value)
+        takes_for_flag = text.startswith("-") and not text[1:2].isdigit()
+        words += [f"{flag}={text}"] if takes_for_flag else [flag, text]
+    return shlex.join(words + ["--no-trim"] * (not analysis.study.trim))
+
+
+def block_call(analysis: Analysis) -> str:
+    settings = _settings(analysis)
+    if SCHEMES[analysis.recommended.scheme].needs_noise_power:
+        settings["noise_power"] = float(f"{noise_power(analysis.study.snr[0]):.6g}")
+    return f"timerev.precoder(cir, {', '.join(f'{k}={v!r}' for k, v in settings.items())})"
+
+
+def taps_field(path: Path) -> str:
+    """For the Taps field of antenna 0's FIR filter in GNU Radio Companion."""
+    return f"numpy.load({str(path.resolve())!r})['taps'][0]"
+
+
+def _settings(analysis: Analysis) -> dict[str, object]:
+    row = analysis.recommended
+    equalizer = {"eq_length": row.link.eq_length, "delay": row.delay} if row.link.eq_length else {}
+    return {"scheme": row.scheme, **equalizer}
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        (value,) = value
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,286 @@
+"""`timerev analyze`: one set of channels, every scheme on it, and the one to use."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from scipy import fft
+
+from ..core.bound import MF_BOUND, EchoFreeChannels, curve_label
+from ..core.channel_statistics import ChannelStatistics, ChannelSums
+from ..core.channels import StoredChannels
+from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
+from . import analysis_search as search
+from .analysis_measure import Reception, Transmission, receive, spread, transmit
+from .analysis_search import MARGIN, NEGLIGIBLE_RATE, Trial, acceptable
+from .curves import Source, sources
+from .link import Link
+from .study import Study, resolve_eq_length
+
+# Zero forcing is warned of once the empty band takes this much of its power, about 1 dB.
+_WASTEFUL_SHARE = 0.2
+_POOR_RATE = 1e-2
+_CONFIRMED_PLACES = (0, 1, 2, 4, 8)
+_FEWEST_BINS = 512
+_DELAYS_PER_LENGTH = 4  # about what a search costs, for the progress bar alone
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A scheme on all the realizations. The matched-filter bound has no `transmission`."""
+
+    link: Link
+    delay: int
+    reception: Reception
+    transmission: Transmission | None
+
+    @property
+    def scheme(self) -> str:
+        return self.link.scheme
+
+    @property
+    def rate_backoff(self) -> int:
+        return self.link.rate_backoff
+
+    @property
+    def rate(self) -> float:
+        return self.reception.tally.rate
+
+    @property
+    def eligible(self) -> bool:
+        """Whether it can be built, and sends a symbol with every sample."""
+        return self.transmission is not None and self.rate_backoff == 1
+
+    @property
+    def label(self) -> str:
+        return _label(self.link)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    study: Study
+    source: Source
+    statistics: ChannelStatistics
+    rows: tuple[Row, ...]
+    trials: tuple[Trial, ...]
+    sample_size: int
+    recommended: Row
+    best: Row
+    left_out: tuple[str, ...]
+
+    def empty_share(self, row: Row) -> float | None:
+        """The share of the transmit power that lies where the channel is empty."""
+        sent = row.transmission
+        return None if sent is None else float(sent.spectrum[self.statistics.empty].sum())
+
+    @property
+    def reason(self) -> str:
+        chosen, best = self.recommended, self.best
+        if chosen is best:
+            return f"It has the lowest error rate found at the full symbol rate, {best.rate:.2e}."
+        what = (
+            "The shortest equalizer" if chosen.link.eq_length else "It needs no equalizer, and is"
+        )
+        if chosen.rate > best.rate * (1 + MARGIN):
+            return f"{what} below an error rate of {NEGLIGIBLE_RATE:g}, where all count as equal."
+        return f"{what} within {MARGIN:.0%} of the best error rate ({best.rate:.2e}: {best.label})."
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._wasted_power(), *self._poor_link(), *self.left_out]
+
+    def _wasted_power(self) -> Iterator[str]:
+        shares = {
+            row: self.empty_share(row) or 0.0
+            for row in self.rows
+            if row.scheme in ("etr", "joint-zf")
+        }
+        wasteful = [f"{s:.0%} for {row.label}" for row, s in shares.items() if s > _WASTEFUL_SHARE]
+        if wasteful:
+            where = "empty band edges" if self.statistics.empty_at_edges else "nulls in the band"
+            yield f"zero forcing wastes transmit power on {where}: {'; '.join(wasteful)}."
+
+    def _poor_link(self) -> Iterator[str]:
+        if self.best.rate > _POOR_RATE:
+            slower = [r for r in self.rows if r.rate_backoff > 1 and r.rate < self.best.rate]
+            yield f"no scheme tried gets below {_POOR_RATE:g} at the full symbol rate." + "".join(
+                f" {row.label} gives {row.rate:.1e}, by sending less." for row in slower[:1]
+            )
+
+
+def suited_schemes(modulation: str) -> list[str]:
+    """Every scheme that can carry the modulation, and the bound."""
+    suited = []
+    for name in SCHEMES:
+        with suppress(ValueError):
+            check_modulation(name, modulation)
+            suited.append(name)
+    return [*suited, MF_BOUND]
+
+
+class Analyzer:
+    """Making one opens the channels and checks the study; `run` does the work.
+
+    The study has one channel, modulation and SNR. Its `eq_length` and `delay`, where given, are
+    used in place of the search.
+    """
+
+    def __init__(self, study: Study) -> None:
+        if len(study.snr) > 1:
+            raise ValueError("snr must be one value; `timerev ber` draws curves")
+        self.study, self._snr_db = study, study.snr[0]
+        (self.source,) = sources(study)
+        channels = self.source.channels
+        if isinstance(channels, StoredChannels) and self.source.realizations > len(channels):
+            raise ValueError(f"realizations must be at most {len(channels)}, all that the file has")
+        self._size = search.sample_size(channels.antennas, channels.cir_length)
+        self._table = list(self._table_links())
+        self._check_table()
+        longest = max(link.recipe(self._snr_db).taps_length for link in self._table)
+        self._bins = fft.next_fast_len(max(_FEWEST_BINS, longest, 4 * channels.cir_length))
+        self._left_out: list[str] = []
+        self._advance: Callable[[int], None] = lambda steps: None
+
+    def run(self, on_progress: Callable[[float], None] = lambda fraction: None) -> Analysis:
+        """`on_progress` is called with the finished fraction of the work."""
+        total, searched = self.source.realizations, list(self._searched_links())
+        search_steps = _DELAYS_PER_LENGTH * min(total, 2 * self._size)
+        planned = total * (len(self._table) + 3) + search_steps * len(searched)
+        self._advance = _counter(planned, on_progress)
+        statistics = self._statistics()
+        rows = [row for link in self._table if (row := self._row(link))]
+        if not any(row.eligible for row in rows):
+            raise ValueError("; ".join(self._left_out))
+        rankings = [row.reception.worst for row in rows if row.link.eq_length]
+        sample = search.weighted_sample(total, rankings, self._size)
+        trials = []
+        for link in searched:
+            # A setting that fails, such as a fixed delay past a short pulse, is no candidate.
+            with suppress(ValueError):
+                trials.append(search.best_delay(link, self._snr_db, sample))
+            self._advance(search_steps)
+        if trials and not self._given_lengths():
+            trials = search.refined(trials, self.study.delay, self._snr_db, sample)
+        chosen, best = self._choose([row for row in rows if row.eligible], trials)
+        on_progress(1.0)
+        return Analysis(
+            self.study,
+            self.source,
+            statistics,
+            tuple(rows if chosen in rows else [*rows, chosen]),
+            tuple(trials),
+            len(sample),
+            chosen,
+            best,
+            tuple(self._left_out),
+        )
+
+    def _link(self, scheme: str, eq_length: int | None = None) -> Link:
+        study, channels = self.study, self.source.channels
+        if scheme == MF_BOUND:
+            channels = EchoFreeChannels(channels)
+        delay = None if eq_length is None else study.delay
+        return Link(channels, scheme, eq_length, delay, study.modulation[0], 1, study.seed)
+
+    def _given_lengths(self) -> list[int]:
+        length = self.source.channels.cir_length
+        given = (resolve_eq_length(rule, length) for rule in self.study.eq_length)
+        return list(dict.fromkeys(taps for taps in given if taps is not None))
+
+    def _table_links(self) -> Iterator[Link]:
+        length = self.source.channels.cir_length
+        for scheme in self.study.scheme:
+            rules = SCHEMES.get(scheme)
+            if rules and rules.eq_length:
+                # Zero forcing is shown at both lengths, since the longer can be the worse.
+                usual = (rules.eq_length(length), 3 * length - 2)
+                allowed = sorted({min(taps, rules.max_eq_length) for taps in usual})
+                yield from (self._link(scheme, taps) for taps in self._given_lengths() or allowed)
+            elif rules and rules.backs_off:
+                for backoff in self.study.rate_backoff:
+                    yield replace(self._link(scheme), rate_backoff=backoff or DEFAULT_RATE_BACKOFF)
+            else:
+                yield self._link(scheme)
+
+    def _check_table(self) -> None:
+        precoders = [link for link in self._table if link.scheme != MF_BOUND]
+        for link in precoders:
+            check_modulation(link.scheme, link.modulation)
+        if not any(link.rate_backoff == 1 for link in precoders):
+            raise ValueError("scheme must include a precoder that sends at the full symbol rate")
+        fixed = self.study.delay is not None or self._given_lengths()
+        if fixed and not any(link.eq_length for link in precoders):
+            raise ValueError("eq_length and delay must go with a scheme that has an equalizer")
+
+    def _searched_links(self) -> Iterator[Link]:
+        lengths = sorted(self._given_lengths()) or search.lengths(self.source.channels.cir_length)
+        for scheme in dict.fromkeys(link.scheme for link in self._table if link.eq_length):
+            yield from (self._link(scheme, taps) for taps in lengths)
+
+    def _statistics(self) -> ChannelStatistics:
+        channels = self.source.channels
+        sums = ChannelSums(channels.antennas, channels.cir_length, self._bins)
+        for realization in range(self.source.realizations):
+            sums.add(channels.draw(realization))
+            self._advance(1)
+        return sums.statistics()
+
+    def _row(self, link: Link) -> Row | None:
+        """None where the scheme cannot serve these channels; the user is told why."""
+        snr_db, total = self._snr_db, self.source.realizations
+        recipe, sent = link.recipe(snr_db), None
+        try:
+            got = receive(link, snr_db, total, self._size, lambda: self._advance(1))
+            if link.scheme != MF_BOUND:
+                sample = spread(total, self._size)
+                sent = transmit(link, snr_db, sample, self._bins)
+        except ValueError as fault:
+            self._left_out.append(f"{_label(link)} is left out: {fault}.")
+            return None
+        return Row(link, recipe.delay, got, sent)
+
+    def _choose(self, rows: list[Row], trials: list[Trial]) -> tuple[Row, Row]:
+        """The row to recommend and the best one. The sample proposes; all realizations decide."""
+
+        def confirmed(trial: Trial) -> Row | None:
+            wanted = trial.link.recipe(self._snr_db)
+            row = next((r for r in rows if r.link.recipe(self._snr_db) == wanted), None)
+            if row is None and (row := self._row(trial.link)):
+                rows.append(row)
+            return row
+
+        if trials:
+            leader = min(trials, key=lambda trial: trial.rate)
+            confirmed(leader)
+            near = [trial for trial in trials if trial.rate <= acceptable(leader.rate)]
+            near.sort(key=_simplest_first)
+            # Growing steps, since neighbouring lengths mostly fail together.
+            for trial in (near[place] for place in _CONFIRMED_PLACES if place < len(near)):
+                row = confirmed(trial)
+                if row and row.rate <= acceptable(min(each.rate for each in rows)):
+                    break
+        best = min(sorted(rows, key=_simplest_first), key=lambda row: row.rate)
+        good = [row for row in rows if row.rate <= acceptable(best.rate)]
+        return min(good, key=_simplest_first), best
+
+
+def _simplest_first(candidate: Row | Trial) -> tuple[int, float]:
+    return candidate.link.eq_length or 0, candidate.rate
+
+
+def _label(link: Link) -> str:
+    name = "ETR (ZF)" if link.scheme == "etr" else curve_label(link.scheme)
+    if link.rate_backoff > 1:
+        return f"{name} at 1/{link.rate_backoff} rate"
+    return name if link.eq_length is None else f"{name}, E = {link.eq_length}"
+
+
+def _counter(planned: int, on_progress: Callable[[float], None]) -> Callable[[int], None]:
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+        on_progress(min(done / planned, 0.99))
+
+    return advance
