@@ -23,6 +23,7 @@ class Evidence:
     compaction: float
     dc: str | None
     has_nan: bool
+    decays: bool = False
 
     @property
     def smooth(self) -> bool:
@@ -59,11 +60,15 @@ def examine(values: np.ndarray, axis: int) -> Evidence:
     compaction = _width(power) / _width(np.abs(np.fft.ifft(rows)) ** 2)
     dc = dc_by_guards(~used) if used.mean() >= 0.4 else None
     has_nan = bool(missing.all(axis=0).any())
-    return Evidence(length, _contrast(profile), _contrast(profile[used]), compaction, dc, has_nan)
+    quarters = [part.mean() for part in np.array_split(profile, min(4, length))]
+    strongest = int(np.argmax(quarters))
+    decays = strongest < 2 and bool(np.all(np.diff(quarters[strongest:]) <= 0))
+    contrasts = _contrast(profile), _contrast(profile[used])
+    return Evidence(length, *contrasts, compaction, dc, has_nan, decays)
 
 
 def dc_by_guards(unused: np.ndarray) -> str | None:
-    """Guard bands meet at the ends of a centred spectrum, and in the middle of one with DC first."""
+    """Guard bands lie at the ends of a centred spectrum, and in the middle with DC first."""
     ends, middle = _run_around(unused, 0), _run_around(unused, len(unused) // 2)
     if max(ends, middle) < max(2, 2 * min(ends, middle)):
         return None

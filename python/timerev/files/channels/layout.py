@@ -136,8 +136,10 @@ def _infer(
     if standard and (values.ndim == 3 or axis is None):
         if axis not in (None, last):
             doubt = f"axis {axis} of its shape {shape} {reason}, and the last does not"
-            strong = domain == "frequency" or seen[axis].guarded or seen[axis].taps
-            if strong and 1 < shape[last] <= min(8, shape[axis]):
+            # Realizations too can be alike, as tones are, or unequal in power, as taps are.
+            tones = seen[axis].guarded or (domain == "frequency" and shape[last] <= _FEW_ANTENNAS)
+            taps = seen[axis].taps and seen[axis].decays and not seen[last].taps
+            if (tones or taps) and shape[last] > 1:
                 raise ValueError(
                     f"{doubt}. Name the axes with --axes, such as {_example(shape, axis)}"
                 )

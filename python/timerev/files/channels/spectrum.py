@@ -9,7 +9,11 @@ from .raw import check_size
 
 # 802.11n and ac turn the 20 MHz parts of a wide channel against each other. For each FFT size:
 # the tones, counted from DC, at which the phase steps, and by what factor.
-_ROTATIONS = {128: {0: 1j}, 256: {-64: -1}, 512: {-192: -1, 0: -1, 64: -1}}
+_ROTATIONS: dict[int, dict[int, complex]] = {
+    128: {0: 1j},
+    256: {-64: -1},
+    512: {-192: -1, 0: -1, 64: -1},
+}
 _NEIGHBOURS = 8
 _PASSES = 4
 _MOST_VALUES = 2**18
@@ -93,9 +97,9 @@ def impulse_responses(tones: np.ndarray, notes: list[str]) -> np.ndarray:
     else:
         filled = 0
     if filled:
-        notes.append(f"{filled} unused tones within the band, such as pilots and DC, interpolated")
+        notes.append(f"unused tones within the band, such as pilots and DC: {filled}, interpolated")
     if count > len(used) + filled:
-        notes.append(f"{count - len(used) - filled} of {count} tones are empty and stay zero")
+        notes.append(f"empty tones that stay zero: {count - len(used) - filled} of {count}")
     return fft.ifft(np.fft.ifftshift(tones, -1), overwrite_x=True)
 
 

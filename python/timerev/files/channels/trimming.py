@@ -7,24 +7,27 @@ import numpy as np
 from .evidence import stretch_means
 
 # All relative to the strongest tap, in power.
-_NEGLIGIBLE, _BEFORE_ARRIVAL, _ARRIVAL, _HIGHEST_FLOOR = 1e-6, 1e-3, 0.1, 0.03
+_NEGLIGIBLE = 1e-6
+_RINGING = _BEFORE_ARRIVAL = 1e-3
+_HIGHEST_FLOOR = 0.03
+_ARRIVAL = 0.1
 # Of the energy: the most that may go with the noise, above the floor itself.
-_MOST_SIGNAL_LOST = 0.02
+_MOST_SIGNAL_LOST, _MOST_RINGING_LOST = 0.003, 0.02
 
 
 def trimmed(cirs: np.ndarray, circular: bool, notes: list[str]) -> np.ndarray:
-    """`circular` says that the taps come from an inverse FFT, so that the last precede the first."""
+    """`circular` is for the result of an inverse FFT, whose last taps precede the first."""
     count = cirs.shape[-1]
     power = np.einsum("rmk,rmk->rk", cirs.real, cirs.real)
     power += np.einsum("rmk,rmk->rk", cirs.imag, cirs.imag)
     power /= power.sum(axis=1, keepdims=True)
     looks = cirs.shape[0] * cirs.shape[1]
     profile = power.mean(axis=0, dtype=float)
-    start, length = _window(profile, looks, circular)
+    start, length = _window(profile, looks, circular, circular)
 
     shifts = _timing_offsets(power, circular)
     aligned = _taken(power, shifts, count).mean(axis=0, dtype=float)
-    window = _window(aligned, looks, True)
+    window = _window(aligned, looks, True, circular)
     # Fading alone moves the first strong tap too, but aligning on that sharpens little.
     sharper = np.ptp(shifts) > 2 and aligned @ aligned > 1.5 * (profile @ profile)
     if sharper and (circular or window[1] < length):
@@ -63,14 +66,19 @@ def _timing_offsets(power: np.ndarray, circular: bool) -> np.ndarray:
     return (offsets + count // 2) % count - count // 2 if circular else offsets
 
 
-def _window(profile: np.ndarray, looks: int, circular: bool) -> tuple[int, int]:
+def _window(profile: np.ndarray, looks: int, circular: bool, transformed: bool) -> tuple[int, int]:
     """The first tap to keep, and how many."""
     count, peak = len(profile), profile.max()
     if noise := _noise(profile, looks):
         floor, threshold = noise
-        start, length = _span(profile > max(threshold, _NEGLIGIBLE * peak), circular)
-        if (np.roll(profile, -start)[length:] - floor).sum() <= _MOST_SIGNAL_LOST:
-            return start, length
+        # A band's sharp edges ring at every delay, far above the noise.
+        rings = transformed and floor > 1e-3 * _NEGLIGIBLE * peak
+        for lowest in (_RINGING, _NEGLIGIBLE) if rings else (_NEGLIGIBLE,):
+            start, length = _span(profile > max(threshold, lowest * peak), circular)
+            noise_cut = floor * (count - length)
+            excess = np.roll(profile, -start)[length:].sum() - noise_cut
+            if excess <= max(noise_cut / 2, _MOST_RINGING_LOST if rings else _MOST_SIGNAL_LOST):
+                return start, length
     start, length = _span(profile > _NEGLIGIBLE * peak, circular)
     eighth = count // 8
     if (

@@ -30,7 +30,7 @@ def part_fields(kind: np.dtype) -> tuple[str, str] | None:
     """The real and the imaginary field of a compound type that holds complex numbers."""
     names = {name.lower(): name for name in kind.names or () if kind[name].kind in "iuf"}
     for real, imaginary in _PARTS:
-        if set(names) == {real, imaginary} and len(kind) == 2:
+        if set(names) == {real, imaginary} and len(kind.names or ()) == 2:
             return names[real], names[imaginary]
     return None
 
