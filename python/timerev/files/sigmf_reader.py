@@ -50,24 +50,39 @@ class Recording:
     _component: np.dtype = field(repr=False)
     # Each capture's index in the receiver's stream, and its bytes.
     _captures: list[tuple[int, _Extent]] = field(repr=False)
+    channels: int = 1
+    # As stored, unchecked. Their sample indices count from `origin`.
+    annotations: list[Any] = field(default_factory=list, repr=False)
+    origin: int = 0
+
+    @property
+    def _sample_size(self) -> int:
+        return 2 * self._component.itemsize * self.channels
+
+    @property
+    def capture_lengths(self) -> list[int]:
+        return [extent.size // self._sample_size for _, extent in self._captures]
 
     @property
     def length(self) -> int:
         """The number of samples stored."""
-        return sum(extent.size for _, extent in self._captures) // (2 * self._component.itemsize)
+        return sum(self.capture_lengths)
 
     def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
-        """(start, complex64 samples) in order. `start` counts the samples lost in gaps too."""
+        """(start, complex64 samples) in order. `start` counts the samples lost in gaps too.
+
+        Several channels come interleaved.
+        """
         for start, extent in self._captures:
-            for index, block in enumerate(extent.blocks(_PIECE * 2 * self._component.itemsize)):
+            for index, block in enumerate(extent.blocks(_PIECE * self._sample_size)):
                 yield start + index * _PIECE, _samples(block, self._component)
 
 
-def read_recording(path: str | Path) -> Recording:
+def read_recording(path: str | Path, *, one_channel: bool = True) -> Recording:
     """Open either file of a recording, their common stem, or an uncompressed .sigmf archive."""
     path = Path(path)
     try:
-        return _read(path)
+        return _read(path, one_channel)
     except OSError as fault:
         raise ValueError(f"cannot read {fault.filename or path}: {fault.strerror}") from None
 
@@ -102,7 +117,7 @@ def validate(metadata: Any, path: Path) -> None:
         raise ValueError(f"{path} is not valid SigMF, at {place}: {fault.message[-200:]}") from None
 
 
-def _read(path: Path) -> Recording:
+def _read(path: Path, one_channel: bool) -> Recording:
     data = None
     if path.suffix == _ARCHIVE and path.is_file():
         meta, data = _archive_members(path)
@@ -110,11 +125,14 @@ def _read(path: Path) -> Recording:
         meta = _whole_file(file_names(path)[0])
     metadata = _parse(meta)
     fields, captures = metadata["global"], metadata["captures"] or [{"core:sample_start": 0}]
+    channels = int(fields.get("core:num_channels", 1))
     try:
+        if one_channel and channels != 1:
+            raise ValueError(f"core:num_channels must be 1, not {channels}")
         _check_readable(fields)
         component = _component_type(fields["core:datatype"])
         data = data or _whole_file(_data_path(meta.path, fields))
-        layout = _layout(fields, captures, data, 2 * component.itemsize)
+        layout = _layout(fields, captures, data, 2 * component.itemsize * channels)
         _check_hash(fields, data)
     except ValueError as fault:
         raise ValueError(f"recording {meta.path}: {fault}") from None
@@ -126,6 +144,9 @@ def _read(path: Path) -> Recording:
         fields.get("timerev:notes", {}),
         component,
         layout,
+        channels,
+        metadata["annotations"] if isinstance(metadata.get("annotations"), list) else [],
+        _origin(fields, captures),
     )
 
 
@@ -163,10 +184,8 @@ def _parse(meta: _Extent) -> dict[str, Any]:
         raise ValueError(f"{meta.path} must be saved as UTF-8: {fault}") from None
     except (ValueError, RecursionError) as fault:
         raise ValueError(f"{meta.path} is not valid JSON: {fault}") from None
-    if isinstance(metadata, dict):
-        # They say nothing about the samples, and checking thousands of them takes seconds.
-        metadata["annotations"] = []
-    validate(metadata, meta.path)
+    # Checking thousands of annotations takes seconds, so whoever uses one checks it.
+    validate(metadata | {"annotations": []} if isinstance(metadata, dict) else metadata, meta.path)
     return metadata
 
 
@@ -183,8 +202,6 @@ def _refuse_constant(name: str) -> None:
 
 
 def _check_readable(fields: dict[str, Any]) -> None:
-    if fields.get("core:num_channels", 1) != 1:
-        raise ValueError(f"core:num_channels must be 1, not {fields['core:num_channels']}")
     if fields.get("core:metadata_only"):
         raise ValueError("it holds no samples (core:metadata_only)")
     for extension in fields.get("core:extensions", []):
@@ -218,13 +235,17 @@ def _data_path(meta_path: Path, fields: dict[str, Any]) -> Path:
     return meta_path.with_name(name)
 
 
+def _origin(fields: dict[str, Any], captures: list[dict[str, Any]]) -> int:
+    """Writers differ on whether sample indices count from core:offset."""
+    offset = int(fields.get("core:offset", 0))
+    return offset if int(captures[0]["core:sample_start"]) >= offset else 0
+
+
 def _layout(
     fields: dict[str, Any], captures: list[dict[str, Any]], data: _Extent, sample_size: int
 ) -> list[tuple[int, _Extent]]:
-    starts = [int(capture["core:sample_start"]) for capture in captures]
-    # Writers differ on whether these count from core:offset.
-    origin = int(fields.get("core:offset", 0))
-    starts = [start - origin for start in starts] if starts[0] >= origin else starts
+    origin = _origin(fields, captures)
+    starts = [int(capture["core:sample_start"]) - origin for capture in captures]
     headers = [int(capture.get("core:header_bytes", 0)) for capture in captures]
     size = data.size - sum(headers) - int(fields.get("core:trailing_bytes", 0))
     stored = size // sample_size

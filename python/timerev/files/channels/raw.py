@@ -34,6 +34,7 @@ class Raw:
     domain: str | None = None
     coordinate: np.ndarray | None = None
     sample_rate: float | None = None
+    dc: str | None = None
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
         notes.append(f"--sample-rate replaces the file's {raw.sample_rate:g} Hz")
     if in_frequency:
         if coordinate is None:
-            cirs = spectrum.centred(cirs, options.dc, notes)
+            cirs = spectrum.centred(cirs, options.dc or raw.dc, notes)
         else:
             cirs, rate = spectrum.centred_by_frequency(
                 cirs, coordinate, options.dc, options.sample_rate, notes
