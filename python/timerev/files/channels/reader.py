@@ -106,7 +106,7 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
             cirs = spectrum.centred(cirs, options.dc or raw.dc, notes)
         else:
             cirs, rate = spectrum.centred_by_frequency(
-                cirs, coordinate, options.dc, options.sample_rate, notes
+                cirs, coordinate, options.dc or raw.dc, options.sample_rate, notes
             )
         cirs = spectrum.impulse_responses(cirs, notes)
     elif coordinate is not None:

@@ -11,7 +11,7 @@ _UNSIGNED = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 _PAIR = re.compile(rf"\(\s*([+-]?{_UNSIGNED})\s*,\s*([+-]?{_UNSIGNED})\s*\)", re.I)
 _SPACED_SIGN = re.compile(rf" +([+-]) +(?=-?{_UNSIGNED} ?\*?[ij])", re.I)
 _SPACED_PARTS = re.compile(rf"(?:\s*[+-]?{_UNSIGNED} +[+-]{_UNSIGNED}[ij])+\s*", re.I)
-_UNIT_FIRST = re.compile(rf"(.*[+-]|)[ij]\*?({_UNSIGNED})")
+_UNIT_FIRST = re.compile(rf"(.*[+-])[ij]\*?({_UNSIGNED})")
 _MISSING = {"na", "n/a", "#n/a", "null", "none"}
 # A lone group, as in 1,234, could be a fraction, so it does not count.
 _GROUPED = {
@@ -72,8 +72,8 @@ class Dialect:
         cell = cell.replace(" ", "").replace("+-", "-").removeprefix("(").removesuffix(")")
         if found := _UNIT_FIRST.fullmatch(cell):
             cell = f"{found[1]}{found[2]}j"
-        # A bare i or j is a column's name.
-        if len(cell) < 2 and not cell.isdigit():
+        # Alone, these name a column.
+        if cell in ("i", "j", "im"):
             return None
         cell = re.sub(r"\*?(?:im|i|j)$", "j", cell)
         try:

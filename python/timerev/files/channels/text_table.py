@@ -35,7 +35,7 @@ class Table:
 
 
 def section(text: list[str], variable: str | None) -> tuple[list[Line], str | None]:
-    """The numbered lines to read, and `variable` unless it named an analyser's or Octave's block."""
+    """The numbered lines to read, and `variable` unless it named one of several tables."""
     lines = list(enumerate(text, 1))
     marks = [(n, found[1]) for n, line in lines if (found := _SECTION.match(line))]
     if not marks:

@@ -32,7 +32,9 @@ def load(path: Path, options: ReadOptions) -> Raw:
     if not np.any(values):
         raise ValueError(f"{note}, all zero; choose what was measured with --variable")
     kind = f"Touchstone {network.version}, {network.rank} ports"
-    return Raw(values, kind, (*notes, note), ("taps", "antennas"), "frequency", frequencies)
+    axes = ("taps", "antennas")
+    # A sweep is never in FFT order, even if it starts at 0 Hz.
+    return Raw(values, kind, (note, *notes), axes, "frequency", frequencies, dc="centre")
 
 
 def _tidy(lines: list[str]) -> dict[int, str]:
