@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,7 +32,7 @@ RECEIVER_GAINS = ("ideal", "predicted", "pilots")
 class Knowledge:
     """`pilots` is a number exactly when `receiver_gain` is "pilots"."""
 
-    flaws: Flaws = Flaws()
+    flaws: Flaws = field(default_factory=Flaws)
     receiver_gain: str = "ideal"
     pilots: int | None = None
 
