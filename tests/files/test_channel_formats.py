@@ -1,6 +1,8 @@
 """One known channel in every container, and damaged containers."""
 
+import os
 import pickle
+import signal
 import struct
 import tracemalloc
 import zipfile
@@ -181,6 +183,13 @@ def test_hdf5_is_read_only_from_what_the_file_holds(tmp_path, kind):
         else:
             file.create_dataset("H", CIRS.shape, "c8", chunks=(20, 1, 12))[:, 0] = CIRS[:, 0]
     with pytest.raises(ValueError, match=r"other file|never written"):
+        timerev.read_channels(tmp_path / "room.h5")
+
+
+def test_crash_in_the_hdf5_library_is_a_refusal(tmp_path, monkeypatch):
+    hdf5(tmp_path / "room.h5", "H", CIRS)
+    monkeypatch.setattr(h5py, "File", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    with pytest.raises(ValueError, match="corrupt"):
         timerev.read_channels(tmp_path / "room.h5")
 
 

@@ -83,6 +83,11 @@ def test_fewer_axes_are_one_realization(read, values, suffix):
     assert error(read(values, suffix).cirs, expected) < 1e-6
 
 
+def test_an_axis_of_length_one_keeps_its_meaning(read):
+    for cirs in (CIRS[:10, :1], CIRS[:1]):
+        assert error(read(cirs, ".mat").cirs, cirs) < 1e-6
+
+
 def test_default_layout_needs_no_option_whatever_its_values(read):
     for shape in itertools.product([1, 2, 9, 50], [1, 2, 4, 32], [1, 2, 3, 8, 17, 64]):
         for decay in (1, 0.95):

@@ -61,7 +61,9 @@ def _by_name(path: Path, start: bytes) -> Loader:
         touchstone = re.search(rb"(?im)^\s*(#\s*[kmg]?hz\s+s\s|\[version\]\s*2)", start)
         return _loader("touchstone" if touchstone else "text")
     if suffix in _SIGNED:
-        raise ValueError(f"it is corrupt or misnamed: it does not begin as {_SIGNED[suffix]} does")
+        raise ValueError(
+            f"it is corrupt, misnamed or too old: it does not begin as {_SIGNED[suffix]} does"
+        )
     return _loader("binary")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import variables
+from .isolation import isolated
 from .raw import Raw, ReadOptions, check_size
 from .variables import Variable
 
@@ -18,6 +19,10 @@ def load(path: Path, options: ReadOptions) -> Raw:
         import h5py
     except ImportError:
         raise ValueError("HDF5 and MATLAB v7.3 files need h5py: pip install h5py") from None
+    return isolated(lambda: _load(h5py, path, options))
+
+
+def _load(h5py: Any, path: Path, options: ReadOptions) -> Raw:
     with path.open("rb") as start:
         matlab = start.read(6) == b"MATLAB"
     with h5py.File(path, "r") as file:

@@ -23,7 +23,8 @@ def arrange(raw: Raw, options: ReadOptions, notes: list[str]) -> np.ndarray:
     elif raw.axes:
         names, reason = raw.axes, "from the file"
     else:
-        if not _is_standard(raw):
+        # Only a vector loses its axes of length 1: (10, 1, 33) is not ten antennas.
+        if not _is_standard(raw) and sum(length > 1 for length in values.shape) < 2:
             values = np.atleast_1d(values.squeeze())
         names, reason = _infer(values, _is_standard(raw), options.domain or raw.domain, notes)
     sizes = ", ".join(f"{name}={size}" for name, size in zip(names, values.shape, strict=True))

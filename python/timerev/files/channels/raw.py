@@ -82,6 +82,13 @@ class ReadOptions:
         return {name: int(length) if length else None for name, _, length in parts}
 
 
+def refusal(fault: Exception) -> str:
+    """The formats' libraries meet damage with exceptions of every kind."""
+    if isinstance(fault, ValueError | PermissionError):
+        return str(fault)
+    return f"it is truncated or corrupt ({str(fault) or type(fault).__name__})"
+
+
 def check_bytes(count: int) -> None:
     if count > MAX_BYTES:
         raise ValueError(f"it holds {count / 2**30:.3g} GiB, more than the limit of 2 GiB")

@@ -9,7 +9,7 @@ import numpy as np
 from ...core import checks
 from ...core.channels import StoredChannels
 from . import formats, layout, spectrum
-from .raw import Raw, ReadOptions, check_size
+from .raw import Raw, ReadOptions, check_size, refusal
 from .trimming import trimmed
 
 _VALUES_AT_ONCE = 2**20
@@ -78,12 +78,8 @@ def locate(path: str | os.PathLike[str]) -> Path | None:
 def _load(path: Path, options: ReadOptions) -> Raw:
     try:
         return formats.load(path, options)
-    except (ValueError, PermissionError) as fault:
-        raise ValueError(str(fault)) from None
     except Exception as fault:
-        # The formats' libraries meet damage with exceptions of every kind.
-        reason = str(fault) or type(fault).__name__
-        raise ValueError(f"it is truncated or corrupt ({reason})") from None
+        raise ValueError(refusal(fault)) from None
 
 
 def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:

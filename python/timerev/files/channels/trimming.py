@@ -99,7 +99,7 @@ def _noise(profile: np.ndarray, looks: int) -> tuple[float, float] | None:
     A tail that still decays is the channel's own.
     """
     count = len(profile)
-    length = max(count // 4, 8 if looks >= 32 else 16)
+    length = max(count // 4, 8 if looks >= 32 else 16 if looks >= 8 else 32)
     if count <= length:
         return None
     quiet = np.roll(profile, -int(stretch_means(profile, length).argmin()))[:length]
