@@ -41,8 +41,8 @@ def joint_zf_taps(cir: np.ndarray) -> np.ndarray:
     taps = _project(matched, rows[kept] / peaks[kept, np.newaxis]) if kept.any() else matched
     if np.linalg.norm(taps) < _LEAST_PEAK * np.linalg.norm(matched):
         raise ValueError(
-            "scheme 'joint-zf' cannot serve this channel: its antennas share a zero, such as an "
-            "empty band edge, so taps that leave no ISI deliver no signal; use 'mmse'"
+            "scheme 'joint-zf' cannot serve this channel: its antennas share a zero, "
+            "so taps that leave no ISI deliver no signal; use 'mmse'"
         )
     return taps.reshape(cir.shape)
 
