@@ -116,4 +116,8 @@ def _clopper_pearson(errors: float, bits: int) -> tuple[float, float]:
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
     if variance <= 0:
         return mean
-    return float(special.gammaincinv(mean**2 / variance, probability)) * (variance / mean)
+    shape = mean**2 / variance
+    # The square of a very low rate underflows, and a shape of 0 has no quantile.
+    if shape < 1e-100:
+        return 0.0
+    return float(special.gammaincinv(shape, probability)) * (variance / mean)

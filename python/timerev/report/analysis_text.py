@@ -89,7 +89,7 @@ def _antennas(analysis: Analysis) -> str:
         return "1"
     return (
         f"{len(energies)}; correlation {pairs.mean():.2f} on average, {pairs.max():.2f} at most; "
-        f"the weakest is at {_db(energies.min() / energies.max())} dB of the strongest"
+        f"weakest over strongest {_db(energies.min() / energies.max())} dB"
     )
 
 

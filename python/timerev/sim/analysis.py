@@ -15,6 +15,7 @@ from .analysis_measure import Reception, Transmission, receive, spread, transmit
 from .analysis_search import MARGIN, NEGLIGIBLE_RATE, Trial, acceptable
 from .curves import Source, sources
 from .link import Link
+from .schemes import check_settings
 from .study import Study, resolve_eq_length
 
 # Zero forcing is warned of once the empty band takes this much of its power, about 1 dB.
@@ -102,7 +103,7 @@ class Analysis:
 
     def _poor_link(self) -> Iterator[str]:
         if self.best.rate > _POOR_RATE:
-            slower = [r for r in self.rows if r.rate_backoff > 1 and r.rate < self.best.rate]
+            slower = [r for r in self.rows if r.rate_backoff > 1 and r.rate < self.best.rate / 2]
             yield f"no scheme tried gets below {_POOR_RATE:g} at the full symbol rate." + "".join(
                 f" {row.label} gives {row.rate:.1e}, by sending less." for row in slower[:1]
             )
@@ -128,6 +129,7 @@ class Analyzer:
     def __init__(self, study: Study) -> None:
         if len(study.snr) > 1:
             raise ValueError("snr must be one value; `timerev ber` draws curves")
+        check_settings(study)
         self.study, self._snr_db = study, study.snr[0]
         (self.source,) = sources(study)
         channels = self.source.channels
@@ -204,13 +206,10 @@ class Analyzer:
 
     def _check_table(self) -> None:
         precoders = [link for link in self._table if link.scheme != MF_BOUND]
-        for link in precoders:
-            check_modulation(link.scheme, link.modulation)
         if not any(link.rate_backoff == 1 for link in precoders):
             raise ValueError("scheme must include a precoder that sends at the full symbol rate")
-        fixed = self.study.delay is not None or self._given_lengths()
-        if fixed and not any(link.eq_length for link in precoders):
-            raise ValueError("eq_length and delay must go with a scheme that has an equalizer")
+        if self._given_lengths() and not any(link.eq_length for link in precoders):
+            raise ValueError("eq_length must go with a scheme that has an equalizer")
 
     def _searched_links(self) -> Iterator[Link]:
         lengths = sorted(self._given_lengths()) or search.lengths(self.source.channels.cir_length)

@@ -11,6 +11,7 @@ from .link import Link
 MARGIN = 0.1
 # Rates below this count as equal: no link is run for long enough to tell them apart.
 NEGLIGIBLE_RATE = 1e-12
+_DELAY_SCOUTS = 8
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def acceptable(best_rate: float) -> float:
 def sample_size(antennas: int, cir_length: int) -> int:
     """Realizations in each half of the sample: fewer where a design takes long."""
     work = cir_length * max(cir_length, antennas)
-    return max(2, min(32, 32 * 128**2 // work))
+    return max(2, min(32, 32 * 96**2 // work))
 
 
 def weighted_sample(total: int, rankings: Iterable[Sequence[int]], size: int) -> dict[int, float]:
@@ -58,29 +59,39 @@ def lengths(cir_length: int) -> list[int]:
 def best_delay(link: Link, snr_db: float, sample: dict[int, float]) -> Trial:
     """The best delay found for the link's length, or the link's own delay if it has one.
 
-    The time-reversed pulse is symmetric, so a delay and its mirror image about the middle are
-    equally good. A coarse grid runs from the middle to the equalizer's first tap, and halving
-    steps then refine its best point.
+    A part of the sample proposes a delay, which must then beat the middle on all of it.
     """
-    middle = link.recipe(snr_db).delay
+    middle = replace(link, delay=link.recipe(snr_db).delay)
+    best = Trial(middle, _rate(middle, snr_db, sample, 1.0))
+    if link.delay is None:
+        scouts = dict(list(sample.items())[:: max(1, len(sample) // _DELAY_SCOUTS)])
+        rival = replace(link, delay=_proposed_delay(link, snr_db, scouts))
+        if rival != middle and (rate := _rate(rival, snr_db, sample, best.rate)) < best.rate:
+            return Trial(rival, rate)
+    return best
+
+
+def _proposed_delay(link: Link, snr_db: float, sample: dict[int, float]) -> int:
+    """A coarse grid from the middle to the equalizer's first tap, then halving steps.
+
+    The time-reversed pulse is symmetric, so the delays beyond the middle mirror these.
+    """
+    first, middle = link.channels.cir_length - 1, link.recipe(snr_db).delay
     rates: dict[int, float] = {}
 
     def best_with(delays: Iterable[int]) -> int:
         for delay in delays:
-            if delay not in rates:
+            if first <= delay <= middle and delay not in rates:
                 bound = min(rates.values(), default=1.0)
                 rates[delay] = _rate(replace(link, delay=delay), snr_db, sample, bound)
         return min(rates, key=rates.__getitem__)
 
-    best = best_with([middle])
-    if link.delay is None:
-        first = link.channels.cir_length - 1
-        step = max(1, (middle - first) // 4)
-        best = best_with([*range(middle, first, -step), first])
-        while step > 1:
-            step = (step + 1) // 2
-            best = best_with(d for d in (best + step, best - step) if first <= d <= middle)
-    return Trial(replace(link, delay=best), rates[best])
+    step = max(1, (middle - first) // 4)
+    best = best_with([*range(middle, first, -step), first])
+    while step > 1:
+        step = (step + 1) // 2
+        best = best_with([best + step, best - step])
+    return best
 
 
 def refined(
@@ -96,7 +107,6 @@ def refined(
         own = {t.link.eq_length or 0: t for t in trials if t.link.scheme == scheme}
         enough = min((taps for taps, trial in own.items() if trial.rate <= target), default=0)
         short = max((taps for taps in own if taps < enough), default=enough)
-        # A fixed delay fits a longer equalizer if it fits a shorter one.
         link = replace(own[enough].link, delay=delay) if enough else None
         while link and enough - short > 1:
             taps = (short + enough) // 2
