@@ -118,6 +118,7 @@ def test_european_spreadsheet(read, encoding):
 def test_one_column_with_decimal_commas(read):
     same(read("re\n1,5\n0,25\n-0,5\n"), [[1.5, 0.25, -0.5]])
     same(read("re,im\n1,5\n0,25\n"), [[1 + 5j, 25j]])
+    same(read("1,5+0,5i\n0,2-0,1i\n"), [[1.5 + 0.5j, 0.2 - 0.1j]])
     same(read("1,5\n0,25\n", columns="re"), [[1.5, 0.25]])
 
 
@@ -136,6 +137,27 @@ def test_taps_across_the_columns(read):
     header = "realization,antenna," + ",".join(f"tap{t}" for t in range(TAPS))
     rows = [f"{r},{'AB'[a]}," + ",".join(map(str, SET[r, a])) for r, a in np.ndindex(3, 2)]
     same(read("\n".join([header, *rows])), SET)
+
+
+def test_numbered_columns_are_put_in_order(read):
+    order = sorted(range(TAPS), key=str)
+    header = ",".join(f"tap{t}" for t in order)
+    same(read(table(header, *H.T[order]), axes="antennas,taps"), H)
+
+
+def test_empty_cells_do_not_shift_the_tones(read):
+    with pytest.raises(ValueError, match="line 3 has empty cells"):
+        read("re,im\n1.5,0\n,\n0.5,0\n", domain="frequency", dc="first")
+    with pytest.raises(ValueError, match="line 1 has empty cells"):
+        read(",,1+1j,0.5j,\n", domain="frequency", dc="centre")
+
+
+def test_titles_and_repeated_headers(read):
+    same(
+        read("Measured 12 March 2021\n1.5 0.5\n0.2 0.1\n", columns="re,im"),
+        [[1.5 + 0.5j, 0.2 + 0.1j]],
+    )
+    same(read("Points,12\n" + PAIR + PAIR, axes="realizations,taps"), np.stack([ONE, ONE]))
 
 
 def test_unlisted_taps_are_zero(read):
@@ -205,6 +227,13 @@ def test_signed_tone_numbers(read, unused):
         ("\n".join(long_form()[:-1]), r"row is missing .* 2, 1, 11"),
         ("\n".join([*long_form(), "0,0,0,1,1"]), r"line 74 repeats"),
         ("n,re,im\n0,1.0,0\n1,0.5,0\n3,0.2,0\n", r"line 4: .*does not count"),
+        (PAIR + "(0.5),1\n", r"line 14, column 1: '\(0.5\)'"),
+        ("delay (ns),re,im\n0 ns,1.5,0\n5 ns,0.5,0\n", "line 2, column 1 is not a number"),
+        ("0,5,10,15\n1+1j,1j,0.5j,0.1j\n", "line 1 rises like delays"),
+        ("tap0,tap1\n1+1j,1j\n1j,0.5j\n", "not what the rows are"),
+        ("time (s),tap0,tap1\n0,1+1j,1j\n1,1j,0.5j\n", r"both column 1 \(time"),
+        ("ant1,ant2\n1+1j,\n0.5j,\n", "NaN"),
+        ("1.5x+1j\n0.5+1j\n0.2+1j\n", r"line 1, column 1: '1.5x\+1j'"),
         ("re,im\n", "no rows of numbers"),
     ],
 )

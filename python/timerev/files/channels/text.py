@@ -51,7 +51,18 @@ def _choose(
         raise ValueError(
             f"its columns count two things at once ({listed}); list the antennas with --variable"
         )
-    return list(range(len(leads))), ()
+    return _numbered_order(leads), ()
+
+
+def _numbered_order(leads: list[Column]) -> list[int]:
+    """By the number in each name, since sorted names put tap10 before tap2."""
+    found = [re.findall(r"\d+", lead.label) if lead.axis else [] for lead in leads]
+    numbers = [int(each[0]) for each in found if len(each) == 1]
+    if len(set(numbers)) < len(leads):
+        return list(range(len(leads)))
+    if leads[0].axis == "taps" and max(numbers) - min(numbers) >= len(numbers):
+        raise ValueError("its header skips some taps or tones; add them as columns of 0")
+    return sorted(range(len(leads)), key=numbers.__getitem__)
 
 
 def _arrange(
@@ -70,11 +81,21 @@ def _arrange(
     position = next((role for role in POSITIONS if role in roles), None)
     if position == "index" and keys:
         position = None
+    if position is None and table.hollow_line and (options.dc or options.domain == "frequency"):
+        raise ValueError(
+            f"line {table.hollow_line} has empty cells, which may be unused tones or padding; "
+            "write NaN in them, or delete them"
+        )
     if position is None and not keys:
-        return _plain(_blocks(table, values, options), across)
+        return _plain(_blocks(table, values, options), across, options)
     if position == "index":
-        return _plain(values[_index_order(table, roles.index("index"))], across)
+        return _plain(values[_index_order(table, roles.index("index"))], across, options)
 
+    if position and across == "taps":
+        raise ValueError(
+            f"both {title(table, roles.index(position))} and its header count taps or tones; "
+            "with --columns, call that column realization or skip"
+        )
     if position:
         keys["taps"] = roles.index(position)
     values, levels = _pivot(table, keys, values)
@@ -111,9 +132,14 @@ def _check_same(table: Table, twins: list[int]) -> None:
         )
 
 
-def _plain(values: np.ndarray, across: str | None) -> Raw:
+def _plain(values: np.ndarray, across: str | None, options: ReadOptions) -> Raw:
     if values.shape[-1] == 1:
         return Raw(values[..., 0], _KIND)
+    if across == "taps" and len(values) > 1 and not options.axes:
+        raise ValueError(
+            "its header names taps or tones, but not what the rows are; "
+            "give --axes antennas,taps or --axes realizations,taps"
+        )
     named = values.ndim == 2 and across in KEYS.values()
     return Raw(values, _KIND, axes=("taps", str(across)) if named else None)
 
@@ -173,7 +199,7 @@ def _pivot(
             "a realization, antenna or rx column must tell them apart (see --columns)"
         )
     if counts.min() != counts.max():
-        lacking = np.unravel_index(np.argmin(counts), shape)
+        lacking = np.argwhere(counts.reshape(shape) == counts.min())[0]
         at = ", ".join(f"{level[i]:g}" for level, i in zip(levels, lacking, strict=True))
         raise ValueError(f"a row is missing where {names} are {at}; is it cut short?")
     shape += [] if "taps" in keys else [counts[0]]

@@ -69,7 +69,10 @@ class Dialect:
         if (self.decimal == "," and "." in cell) or re.search(r"[\d.,]\s+[\d.,]", cell):
             return None
         cell = re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", cell.replace(self.decimal, "."))
-        cell = cell.replace(" ", "").replace("+-", "-").removeprefix("(").removesuffix(")")
+        cell = cell.replace(" ", "").replace("+-", "-")
+        # Around a real number, brackets may be a spreadsheet's minus sign.
+        if cell[:1] + cell[-1:] == "()" and re.search("[ij](?!n)", cell):
+            cell = cell[1:-1]
         if found := _UNIT_FIRST.fullmatch(cell):
             cell = f"{found[1]}{found[2]}j"
         # Alone, these name a column.

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from .raw import check_bytes
-
+# Parsing takes about ten times the file's size in memory.
+_MAX_BYTES = 2**28
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -27,7 +27,8 @@ _PLAIN = str.maketrans(
 
 def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
     """The lines, with typographic signs and spaces made plain, and a note on the encoding."""
-    check_bytes(path.stat().st_size)
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError("it holds more text than the limit of 256 MiB; save it as .npy or HDF5")
     data = path.read_bytes()
     encoding = _encoding(data[:4096])
     try:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .text_columns import POSITIONS, Column, describe, spread, words_of
+from .text_columns import KEYS, POSITIONS, Column, describe, spread, words_of
 from .text_table import Table
 
 
@@ -19,7 +19,7 @@ def assign(table: Table, stated: list[Column] | None) -> list[Column]:
     else:
         columns = _infer(table, columns)
     for i, column in enumerate(columns):
-        if column.is_value and i in table.words:
+        if i in table.words and column.role not in (*KEYS, "index", "skip"):
             raise ValueError(f"line {table.lines[0]}, column {i + 1} is not a number")
         if column.role not in ("complex", "skip") and np.nan_to_num(table.values[:, i].imag).any():
             raise ValueError(
@@ -36,6 +36,12 @@ def title(table: Table, i: int) -> str:
 def _infer(table: Table, columns: list[Column]) -> list[Column]:
     if columns[0].role is None and len(columns) > 1 and not columns[0].axis:
         columns[0] = _first_column(table, columns)
+    top = table.values[0, table.written_complex]
+    if not table.names and len(top) > 3 and not top.imag.any() and (np.diff(top.real) > 0).all():
+        raise ValueError(
+            f"line {table.lines[0]} rises like delays or frequencies; delete it, "
+            "or read it as values with --columns complex"
+        )
     for i, column in enumerate(columns):
         if column.role is None and table.written_complex[i]:
             columns[i] = replace(column, role="complex")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from .text_columns import UNITS, describe
 Line = tuple[int, str]
 
 # Not a spreadsheet's #N/A or #VALUE!, which is a cell.
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t].*\d)|[!%]|//)[#!%\s]*')
+_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t].*\d)|[!%]|//|```)[#!%\s]*')
 _REMARK = re.compile(r"\s+(?:[#!%]\s|//).*")
 _SECTION = re.compile(r"\s*(?:BEGIN\b|# name:)\s*([^,;\s]*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BEGINS_AS_VALUE = re.compile(r'[\s"(+-]*(?!\d+\.\d+\.\d)\d*(?:\.\d|\d[+-][\d.]+[ij])')
 _SAMPLED_LINES = 60
 
 
@@ -32,6 +33,8 @@ class Table:
     words: frozenset[int]
     lines: np.ndarray
     notes: tuple[str, ...]
+    # The first line with empty cells that were skipped: a whole row, or unnamed edge columns.
+    hollow_line: int | None = None
 
 
 def section(text: list[str], variable: str | None) -> tuple[list[Line], str | None]:
@@ -56,7 +59,8 @@ def section(text: list[str], variable: str | None) -> tuple[list[Line], str | No
 
 def read_table(lines: list[Line], expected_width: int | None) -> Table:
     """`expected_width` settles whether 1,5 is one number or two."""
-    separators, comments, content = list(SEPARATORS), [], []
+    separators, comments, hollow = list(SEPARATORS), [], []
+    content: list[Line] = []
     for number, line in lines:
         if not content and (found := re.match(r'"?sep=(.)', line, re.I)):
             separators = [found[1]]
@@ -64,24 +68,29 @@ def read_table(lines: list[Line], expected_width: int | None) -> Table:
             comments.append((number, line[found.end() :]))
         elif line.strip(' \t,;|"'):
             content.append((number, _REMARK.sub("", line) if " " in line else line))
+        elif line.strip():
+            hollow.append(number)
     dialect, shape = _dialect(content, comments, separators, expected_width)
     start = _first_row(content, dialect, shape)
     above = sorted(content[:start] + [line for line in comments if line[0] < content[start][0]])
     header = _numbered_header(content[start : start + 2], dialect)
     start += header is not None
-    rows = [(number, dialect.split(line)) for number, line in content[start:]]
+    rows = content[start:]
     header = header or _header(above, {n for n, _ in comments}, dialect, len(shape))
-    if header:
-        # Files joined end to end repeat it.
-        rows = [row for row in rows if row[1] != header or row[1][-1].isdigit()]
+    if header and start and not _shape(content[start - 1][1], dialect):
+        # Files joined end to end repeat their header.
+        rows = [row for row in rows if row[1] != content[start - 1][1]]
     if dialect.decimal == ",":
-        _check_decimal_comma(rows)
+        _check_decimal_comma(rows, dialect)
     name = SEPARATORS.get(dialect.separator, repr(dialect.separator))
     note = f"{len(rows)} rows from line {rows[0][0]}"
     note += f", separated by {name}" * (len(shape) > 1)
     note += ", with decimal commas" * (dialect.decimal == ",")
     words = frozenset(i for i, is_word in enumerate(shape) if is_word)
-    return _fill(rows, header, dialect, words, note)
+    top = content[start - 1][0] if start else 0
+    table = _fill(rows, header, dialect, words, note)
+    first = next((number for number in hollow if number > top), table.hollow_line)
+    return replace(table, hollow_line=first)
 
 
 def _shape(line: str, dialect: Dialect) -> tuple[bool, ...] | None:
@@ -115,9 +124,10 @@ def _dialect(
         raise ValueError(f"it holds no rows of numbers{where}")
     # A title's digits must not decide, so the rows that two dialects both read are a tie.
     _, dialect, shape = min(fits, key=lambda fit: fit[0])
-    rows = [line for line in sample if _shape(line[1], Dialect(","))]
+    rows = [line for line in sample if not any(_shape(line[1], Dialect(",")) or [True])]
     single = Dialect(";", ",")
-    if len(separators) > 1 and rows and all(single.number(line) is not None for _, line in rows):
+    most = 2 * len(rows) >= len(sample)
+    if len(separators) > 1 and most and all(single.number(line) is not None for _, line in rows):
         if not any("," in line for _, line in rows):
             return dialect, shape
         above = [line for line in sorted(content + comments) if line[0] < rows[0][0]][-1:]
@@ -135,8 +145,11 @@ def _dialect(
 def _first_row(content: list[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
     start = next(i for i, (_, line) in enumerate(content) if _shape(line, dialect) == shape)
     # Damaged or partly empty rows at the top are rows still, not a title.
-    while start and (other := _shape(content[start - 1][1], dialect)):
-        if other[0] and (len(other) != len(shape) or 2 * sum(other) > len(other) + sum(shape)):
+    while start:
+        line = content[start - 1][1]
+        other = _shape(line, dialect) or ()
+        alike = len(other) == len(shape) and 2 * sum(other) <= len(other) + sum(shape)
+        if not (alike or other[:1] == (False,) or _BEGINS_AS_VALUE.match(line)):
             break
         start -= 1
     return start
@@ -179,7 +192,9 @@ def _header(
                 if '"' not in line:
                     continue
                 names = ["", *names]  # R leaves out the name of its row labels.
-            if len(names) < width or (len(_trimmed(names)) > width and (way or width == 1)):
+            if len(names) < width or (
+                len(_trimmed(names)) > width and (way or known < len(_trimmed(names)) - (width > 1))
+            ):
                 continue
             if not known and (way or number in comments):
                 continue
@@ -195,10 +210,10 @@ def _header(
     return units or None
 
 
-def _check_decimal_comma(rows: list[tuple[int, list[str]]]) -> None:
+def _check_decimal_comma(rows: list[Line], dialect: Dialect) -> None:
     doubtful = None
-    for number, cells in rows:
-        for cell in cells:
+    for number, line in rows:
+        for cell in dialect.split(line):
             if _THOUSANDS.fullmatch(cell):
                 doubtful = doubtful or (number, cell)
             elif "," in cell:
@@ -211,13 +226,13 @@ def _check_decimal_comma(rows: list[tuple[int, list[str]]]) -> None:
 
 
 def _fill(
-    rows: list[tuple[int, list[str]]],
+    rows: list[Line],
     names: list[str] | None,
     dialect: Dialect,
     words: frozenset[int],
     note: str,
 ) -> Table:
-    usual = Counter(len(_trimmed(cells)) for _, cells in rows[:1000]).most_common()
+    usual = Counter(len(_trimmed(dialect.split(line))) for _, line in rows[:1000]).most_common()
     width = max(usual, key=lambda entry: entry[::-1])[0]
     if names:
         width = max(width, len(_trimmed(names)))
@@ -227,16 +242,17 @@ def _fill(
     written_complex = np.zeros(width, bool)
     # A column that no role claims may hold remarks.
     free = {i for i, name in enumerate(names or []) if describe(name).role == "skip"}
-    ranks: dict[tuple[int, str], int] = {}
-    for row, (number, cells) in enumerate(rows):
+    ranks: dict[int, dict[str, int]] = {i: {} for i in words | free}
+    for row, (number, line) in enumerate(rows):
+        cells = dialect.split(line)
         if len(cells) < width or any(cells[width:]):
             cause = "; is it cut short?" if len(cells) < width else ""
             count = len(_trimmed(cells))
             raise ValueError(f"line {number} has {count} of the table's {width} columns{cause}")
         parsed = [dialect.number(cell) for cell in cells[:width]]
         for i, value in enumerate(parsed):
-            if i in words or i in free:
-                parsed[i] = ranks.setdefault((i, cells[i]), len(ranks))
+            if i in ranks:
+                parsed[i] = ranks[i].setdefault(cells[i], len(ranks[i]))
             elif value is None:
                 if cells[i]:
                     raise ValueError(
@@ -256,7 +272,8 @@ def _fill(
         values[:, margin:],
         empty[:, margin:],
         written_complex[margin:],
-        frozenset(i - margin for i in words),
+        frozenset(i - margin for i in ranks),
         lines,
         (note,),
+        rows[0][0] if not names and (margin or len(cells) > width + 1) else None,
     )
