@@ -199,8 +199,8 @@ def _pivot(
             "a realization, antenna or rx column must tell them apart (see --columns)"
         )
     if counts.min() != counts.max():
-        lacking = np.argwhere(counts.reshape(shape) == counts.min())[0]
-        at = ", ".join(f"{level[i]:g}" for level, i in zip(levels, lacking, strict=True))
+        lacking = np.argwhere(counts.reshape(shape) == counts.min())[0].tolist()
+        at = ", ".join(f"{each[k]:g}" for each, k in zip(levels, lacking, strict=True))
         raise ValueError(f"a row is missing where {names} are {at}; is it cut short?")
     shape += [] if "taps" in keys else [counts[0]]
     return values[order].reshape(*shape, -1), levels
