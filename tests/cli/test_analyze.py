@@ -70,7 +70,7 @@ def test_each_row_matches_direct_arithmetic(example):
     cirs = timerev.read_channels(example.folder / "room.npy", trim=False).cirs
     length, channel = cirs.shape[2], example.result["channel"]
     rows = {(row["scheme"], row["eq_length"]): row for row in example.result["points"]}
-    assert {"none", "tr", "tr-backoff", "joint-zf", "mf-bound"} < {scheme for scheme, _ in rows}
+    assert {"none", "tr", "tr-backoff", "mf-bound"} < {scheme for scheme, _ in rows}
     energies = (np.abs(cirs) ** 2).sum(axis=(1, 2), dtype=float)
     bound = special.ndtr(-np.sqrt(10 * energies)).mean()
     assert rows["mf-bound", None]["ber"] == pytest.approx(bound, rel=1e-4)
@@ -177,9 +177,12 @@ def test_peak_to_average_meets_theory(tmp_path):
     assert peak(links.random_cirs(8, 4, 200)) == pytest.approx(np.log(1000), rel=0.04)
 
 
-def test_one_antenna_leaves_joint_zf_out_and_bpsk_adds_real_mmse():
-    screen = printed("analyze", "tgn-b", *"--antennas 1 --realizations 2 --modulation bpsk".split())
+def test_the_rows_suit_the_antennas_and_the_modulation():
+    small = ("analyze", "tgn-b", "--realizations", 2, "--antennas")
+    screen = printed(*small, 1, "--modulation", "bpsk")
     assert "Joint ZF is left out" in screen and "\nReal MMSE, E = 25" in screen
+    screen = printed(*small, 2)
+    assert "\nJoint ZF " in screen and "Real MMSE" not in screen
 
 
 @pytest.mark.parametrize(
