@@ -178,7 +178,8 @@ def _pivot(
     table: Table, keys: dict[str, int], values: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """One axis a key, in its sorted order; then, without a key for taps, each group's rows."""
-    levels, places = [], []
+    levels: list[np.ndarray] = []
+    places: list[np.ndarray] = []
     for i in keys.values():
         key = table.values[:, i].real
         if not np.isfinite(key).all():
@@ -189,7 +190,7 @@ def _pivot(
         places.append(place)
     shape = [len(level) for level in levels]
     check_size(shape, 16)
-    cells = np.ravel_multi_index(places, shape)
+    cells = np.asarray(np.ravel_multi_index(places, shape))
     order, counts = np.argsort(cells, kind="stable"), np.bincount(cells, minlength=math.prod(shape))
     names = " and ".join(title(table, i) for i in keys.values())
     if "taps" in keys and counts.max() > 1:
