@@ -185,6 +185,13 @@ def test_the_rows_suit_the_antennas_and_the_modulation():
     assert "\nJoint ZF " in screen and "Real MMSE" not in screen
 
 
+def test_a_long_channel_leaves_the_dense_design_out():
+    screen = printed(
+        "analyze", "model1", "--tap-spacing", 0.05, "--realizations", 1, "--eq-length", 2
+    )
+    assert "Joint ZF is left out: it is slow" in screen and "Recommended: " in screen
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = arguments.out
     if folder is None and arguments.taps_for is not None:
         raise ValueError("taps_for must go with --out")
-    analyzer = Analyzer(Study(**options))
+    analyzer = Analyzer(Study(**options), skip_slow=arguments.scheme is None)
     last = analyzer.source.realizations - 1
     taps_for = checks.whole("taps_for", arguments.taps_for or 0, 0, last)
     if folder is not None:

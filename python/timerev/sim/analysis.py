@@ -22,6 +22,8 @@ from .study import Study, resolve_eq_length
 _WASTEFUL_SHARE = 0.2
 _POOR_RATE = 1e-2
 _CONFIRMED_PLACES = (0, 1, 2, 4, 8)
+# Designs that solve a dense system: this many multiples of L^3 take some tens of seconds.
+_MOST_DENSE_WORK = 2e10
 _FEWEST_BINS = 512
 _DELAYS_PER_LENGTH = 4  # about what a search costs, for the progress bar alone
 
@@ -123,10 +125,10 @@ class Analyzer:
     """Making one opens the channels and checks the study; `run` does the work.
 
     The study has one channel, modulation and SNR. Its `eq_length` and `delay`, where given, are
-    used in place of the search.
+    used in place of the search. With `skip_slow`, schemes that would take minutes are left out.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, skip_slow: bool = False) -> None:
         if len(study.snr) > 1:
             raise ValueError("snr must be one value; `timerev ber` draws curves")
         check_settings(study)
@@ -136,11 +138,15 @@ class Analyzer:
         if isinstance(channels, StoredChannels) and self.source.realizations > len(channels):
             raise ValueError(f"realizations must be at most {len(channels)}, all that the file has")
         self._size = search.sample_size(channels.antennas, channels.cir_length)
-        self._table = list(self._table_links())
+        slow = [name for name in study.scheme if skip_slow and self._is_slow(name)]
+        self._left_out = [
+            f"{curve_label(name)} is left out: it is slow at this size, so name it in --scheme."
+            for name in slow
+        ]
+        self._table = [link for link in self._table_links() if link.scheme not in slow]
         self._check_table()
         longest = max(link.recipe(self._snr_db).taps_length for link in self._table)
         self._bins = fft.next_fast_len(max(_FEWEST_BINS, longest, 4 * channels.cir_length))
-        self._left_out: list[str] = []
         self._advance: Callable[[int], None] = lambda steps: None
 
     def run(self, on_progress: Callable[[float], None] = lambda fraction: None) -> Analysis:
@@ -176,6 +182,12 @@ class Analyzer:
             best,
             tuple(self._left_out),
         )
+
+    def _is_slow(self, scheme: str) -> bool:
+        channels, total = self.source.channels, self.source.realizations
+        # Real MMSE is searched too, which costs about a hundred more designs.
+        designs = {"joint-zf": 2 * channels.antennas * total, "real-mmse": 8 * (total + 100)}
+        return designs.get(scheme, 0) * channels.cir_length**3 > _MOST_DENSE_WORK
 
     def _link(self, scheme: str, eq_length: int | None = None) -> Link:
         study, channels = self.study, self.source.channels
