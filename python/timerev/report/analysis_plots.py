@@ -48,7 +48,7 @@ def schemes_figure(analysis: Analysis) -> Figure:
         power = row.transmission.spectrum * len(frequencies)
         band.plot(frequencies, _db(power), **{**style(index), "marker": ""}, label=row.label)
     band.set(title="Transmit spectrum (grey: empty)", ylabel="power over its mean (dB)")
-    band.legend(fontsize="small")
+    band.legend(fontsize="small", loc="lower center")
     return figure
 
 
