@@ -44,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=number, metavar="N", help="of every random stream (default: 0)")
     add("--engine", metavar="NAME", help=f"{', '.join(ENGINES)} (default: {DEFAULT_ENGINE})")
     add("--workers", type=number, metavar="N", help="processes (default: fill all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as tcp://HOST:8786")
 
     add = parser.add_argument_group("output").add_argument
     for flag, text in (
@@ -67,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     for text in sweep.notes():
         note(text)
     with progress(f"{study.engine} engine") as advance:
-        points = sweep.run(arguments.workers, advance)
+        points = sweep.run(arguments.workers, advance, scheduler=arguments.scheduler, on_note=note)
     # The table comes first, so that a full disk cannot lose the results.
     try:
         print(ber_table(points), flush=True)

@@ -1,34 +1,45 @@
 """Cuts a study into jobs, and adds up their tallies in an order that no worker count changes."""
 
+import hashlib
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from ..core import checks
+import numpy as np
+
 from ..core.statistics import Tally
-from . import engines
+from ..files.channels import ChannelFile
 from .curves import Curve, expand
+from .parcels import Work
 from .results import Point
-from .study import Study
-from .workers import cores, local_executor
+from .study import Study, absolute_channel
+from .workers import Ticket, open_pool
 
 # Stopping rules are tried after each job, so these sizes are part of a seeded result.
 _REALIZATIONS_PER_JOB = 200
 _SYMBOLS_PER_JOB = 10_000_000
 
 
-@dataclass
-class _Running:
-    """A curve in progress. Its first `done` realizations are in the tallies, by SNR."""
+@dataclass(frozen=True)
+class Progress:
+    """How far a curve has come. Its first `done` realizations are in the tallies, by SNR."""
 
-    curve: Curve
     tallies: dict[float, Tally]
     stopped: dict[float, str] = field(default_factory=dict)
     done: int = 0
 
     def open_snrs(self) -> list[float]:
         return [snr_db for snr_db in self.tallies if snr_db not in self.stopped]
+
+
+@dataclass
+class _Running:
+    """`progress` is replaced in one step, so that Ctrl-C cannot leave a job half added."""
+
+    curve: Curve
+    progress: Progress
 
 
 @dataclass(frozen=True)
@@ -44,41 +55,71 @@ class Sweep:
     def __init__(self, study: Study) -> None:
         self.study = study
         self._curves = [
-            _Running(curve, dict.fromkeys(study.snr, Tally())) for curve in expand(study)
+            _Running(curve, Progress(dict.fromkeys(study.snr, Tally()))) for curve in expand(study)
         ]
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        """The study's, with absolute paths: it reruns from any folder."""
+        return {**self.study.config(), "channel": list(map(absolute_channel, self.study.channel))}
+
+    @cached_property
+    def channel_files(self) -> dict[str, str]:
+        """A SHA-256 of the channels as read, for each file."""
+        sources = {each.curve.source.name: each.curve.source.channels for each in self._curves}
+        return {
+            absolute_channel(name): _digest(channels)
+            for name, channels in sources.items()
+            if isinstance(channels, ChannelFile)
+        }
+
+    def progress(self) -> list[Progress]:
+        return [running.progress for running in self._curves]
+
+    def restore(self, progress: Sequence[Progress]) -> None:
+        """Go on from the `progress` of a sweep of the same study."""
+        for running, each in zip(self._curves, progress, strict=True):
+            running.progress = each
 
     def notes(self) -> list[str]:
         """How the channel files were read."""
         return list(dict.fromkeys(note for r in self._curves for note in r.curve.source.notes))
 
     def run(
-        self, workers: int | None = None, on_progress: Callable[[float], None] | None = None
+        self,
+        workers: int | None = None,
+        on_progress: Callable[[float], None] | None = None,
+        *,
+        scheduler: str | None = None,
+        on_note: Callable[[str], None] | None = None,
     ) -> list[Point]:
-        """`on_progress` is called with the finished fraction of the work."""
-        if workers is None:
-            # A flowgraph has threads of its own.
-            workers = max(1, cores() // 2) if self.study.engine == "flowgraph" else cores()
-        workers = checks.whole("workers", workers, 1, 1024)
-        pending: deque[tuple[_Job, Future[list[Tally]]]] = deque()
+        """`on_progress` is called with the finished fraction of the work.
+
+        `scheduler` is a Dask scheduler's address, and `on_note` is told of missing workers.
+        """
+        pending: deque[tuple[_Job, Ticket]] = deque()
 
         def collect() -> None:
-            job, future = pending.popleft()
-            self._add(job, future.result())
+            job, ticket = pending.popleft()
+            if not job.running.open_snrs():
+                ticket.cancel()
+                return
+            self._add(job, pool.result(ticket))
             if on_progress:
-                on_progress(self._fraction())
+                on_progress(self.fraction())
 
-        with local_executor(workers) as executor:
+        with open_pool(self.study.engine, workers, scheduler, on_note) as pool:
             for job in self._jobs():
-                work = (self.study.engine, job.running.curve.link, job.snrs, job.realizations)
-                pending.append((job, executor.submit(engines.run, *work)))
-                while pending and (pending[0][1].done() or len(pending) > 3 * workers):
+                work = Work(self.study.engine, job.running.curve.link, job.snrs, job.realizations)
+                pending.append((job, pool.submit(work)))
+                while pending and (pending[0][1].done() or len(pending) > pool.capacity()):
                     collect()
             while pending:
                 collect()
         return [
-            Point.of(running.curve, snr_db, tally, running.stopped[snr_db])
+            Point.of(running.curve, snr_db, tally, running.progress.stopped[snr_db])
             for running in self._curves
-            for snr_db, tally in running.tallies.items()
+            for snr_db, tally in running.progress.tallies.items()
         ]
 
     def _jobs(self) -> Iterator[_Job]:
@@ -87,20 +128,21 @@ class Sweep:
             size = max(1, min(size, _SYMBOLS_PER_JOB // self.study.symbols))
         for running in self._curves:
             total = running.curve.source.realizations
-            for first in range(running.done, total, size):
-                if not (snrs := running.open_snrs()):
+            for first in range(running.progress.done, total, size):
+                if not (snrs := running.progress.open_snrs()):
                     break
                 yield _Job(running, snrs, range(first, min(first + size, total)))
 
     def _add(self, job: _Job, tallies: list[Tally]) -> None:
         running = job.running
-        running.done = job.realizations.stop
+        sums, stopped = dict(running.progress.tallies), dict(running.progress.stopped)
         for snr_db, tally in zip(job.snrs, tallies, strict=True):
             # A job sent out before its point stopped must not count.
-            if snr_db not in running.stopped:
-                running.tallies[snr_db] += tally
-                if reason := self._stop_reason(running.curve, running.tallies[snr_db]):
-                    running.stopped[snr_db] = reason
+            if snr_db not in stopped:
+                sums[snr_db] += tally
+                if reason := self._stop_reason(running.curve, sums[snr_db]):
+                    stopped[snr_db] = reason
+        running.progress = Progress(sums, stopped, job.realizations.stop)
 
     def _stop_reason(self, curve: Curve, tally: Tally) -> str | None:
         if self.study.precision and tally.reliable:
@@ -109,10 +151,17 @@ class Sweep:
                 return "precision"
         return "realizations" if tally.realizations == curve.source.realizations else None
 
-    def _fraction(self) -> float:
-        finished = sum(
-            len(running.stopped)
-            + len(running.open_snrs()) * running.done / running.curve.source.realizations
-            for running in self._curves
-        )
+    def fraction(self) -> float:
+        """How much of the work is done."""
+        finished = 0.0
+        for running in self._curves:
+            progress, total = running.progress, running.curve.source.realizations
+            unfinished = len(progress.tallies) - len(progress.stopped)
+            finished += len(progress.stopped) + unfinished * progress.done / total
         return finished / (len(self._curves) * len(self.study.snr))
+
+
+def _digest(channels: ChannelFile) -> str:
+    digest = hashlib.sha256(f"{channels.cirs.shape}".encode())
+    digest.update(np.ascontiguousarray(channels.cirs).data)
+    return digest.hexdigest()

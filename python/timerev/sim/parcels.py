@@ -1,0 +1,67 @@
+"""A job as bytes for another process. Its large arrays travel apart, so that they go only once."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..core.statistics import Tally
+from . import engines
+from .link import Link
+
+_MOST_BYTES_INSIDE = 16384
+
+# An array's address and size, which name it for as long as a view of it is kept.
+Key = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Work:
+    engine: str
+    link: Link
+    snrs: list[float]
+    realizations: range
+
+    def run(self) -> list[Tally]:
+        return engines.run(self.engine, self.link, self.snrs, self.realizations)
+
+
+def pack(work: Work) -> tuple[bytes, list[tuple[Key, memoryview]]]:
+    arrays = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        view = buffer.raw()
+        if view.nbytes <= _MOST_BYTES_INSIDE:
+            return True
+        arrays.append(((np.frombuffer(view, np.uint8).ctypes.data, view.nbytes), view))
+        return False
+
+    return pickle.dumps(work, 5, buffer_callback=stays_inside), arrays
+
+
+def run(parcel: bytes, arrays: Sequence[Any]) -> bytes:
+    """On a worker: the job's tallies or its exception, for `tallies_of`."""
+    _keep_to_one_thread()
+    try:
+        return pickle.dumps(pickle.loads(parcel, buffers=arrays).run())
+    except Exception as fault:
+        return pickle.dumps(fault)
+
+
+def tallies_of(reply: bytes) -> list[Tally]:
+    outcome = pickle.loads(reply)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def one_blas_thread() -> threadpool_limits:
+    """More would fight the other workers for cores, and their number changes the rounding."""
+    return threadpool_limits(1, "blas")
+
+
+_keep_to_one_thread = cache(one_blas_thread)
