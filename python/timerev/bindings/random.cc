@@ -3,6 +3,10 @@
 
 #include <gnuradio/timerev/random.h>
 
+#include <pybind11/stl.h>
+
+#include <algorithm>
+
 namespace gr::timerev::bindings {
 namespace {
 
@@ -31,6 +35,25 @@ void draw_symbols(py::handle key, py::handle position, py::handle points, py::ha
     random_symbols(isa, start, table.data(), table.length(), symbols.data(), symbols.length());
 }
 
+void draw_symbol_runs(const std::vector<uint64_t>& keys, uint64_t length, uint64_t position,
+                      py::handle points, py::handle out) {
+    const Streams table = Streams::single(points, "points", Access::convert);
+    const Streams symbols = Streams::single(out, "out", Access::write);
+    symbols.require_apart_from(table);
+    if (position >= length) throw py::value_error("position must be less than length");
+    const Isa isa = request_variant().isa;
+    const ReleasedGil released(symbols.length());
+    size_t done = 0;
+    for (const uint64_t key : keys) {
+        const size_t count = std::min<uint64_t>(length - position, symbols.length() - done);
+        random_symbols(isa, {key, position}, table.data(), table.length(), symbols.data() + done,
+                       count);
+        done += count;
+        position = 0;
+    }
+    if (done < symbols.length()) throw py::value_error("keys must be enough to fill out");
+}
+
 }  // namespace
 
 void bind_random(py::module_& module) {
@@ -40,6 +63,9 @@ void bind_random(py::module_& module) {
                "add"_a = false,
                "Write, or add, circular complex Gaussian noise of variance power to out.\n\n"
                "out[n] depends only on key and position + n.");
+    module.def("random_symbol_runs", &draw_symbol_runs, "keys"_a, "length"_a, "position"_a,
+               "points"_a, "out"_a,
+               "Fill out with length random_symbols for each key, from position in the first.");
     module.def("random_symbols", &draw_symbols, "key"_a, "position"_a, "points"_a, "out"_a,
                "Fill out with uniform draws from points, of which there are 2, 4, ... or 256.\n\n"
                "out[n] depends only on key and position + n.");

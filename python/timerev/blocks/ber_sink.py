@@ -104,32 +104,36 @@ class _Worker(Block):
         if self._enough:
             return WORK_DONE
         (received, sent), out = inputs, outputs[0]
-        read = position = self.gateway.nitems_read(0)
-        end = read + min(len(received), len(sent))
+        read, every = self.gateway.nitems_read(0), self._report_every
+        first_report = read + every - read % every
+        end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
         if read < _SYMBOLS_CHECKED:
             self._check_sent(sent[: min(end, _SYMBOLS_CHECKED) - read])
-        starts = tags.find(self.gateway, tags.SYMBOLS, read, end)
-        later_starts = sorted(starts, reverse=True)
-        made = 0
-        while position < end and made < len(out) and not self._enough:
-            if position in starts:
+        ends = {
+            start: start + tags.count(symbols, "timerev_symbols")
+            for start, symbols in tags.find(self.gateway, tags.SYMBOLS, read, end).items()
+        }
+        marks = {read, end, self._realization_ends or end, *ends, *ends.values()}
+        edges = sorted(
+            at for at in marks.union(range(first_report, end, every)) if read <= at <= end
+        )
+        counts = self._slicer.count_errors_between(received, sent, [at - read for at in edges])
+        position, made = read, 0
+        for stop, count in zip(edges[1:], counts, strict=True):
+            if position in ends:
                 self._close_realization()
-                length = tags.count(starts[later_starts.pop()], "timerev_symbols")
-                self._realization_ends = position + length
-            report = position + self._report_every - position % self._report_every
-            stop = min(end, report, *later_starts[-1:])
-            if self._realization_ends and self._realization_ends > position:
-                stop = min(stop, self._realization_ends)
-            piece = slice(position - read, stop - read)
-            self._errors += self._slicer.count_errors(received[piece], sent[piece])
+                self._realization_ends = ends[position]
+            self._errors += count
             self._bits += (stop - position) * self._bits_per_symbol
             position = stop
-            errors = self._closed.errors + self._errors
-            if position == report:
+            errors, reports = self._closed.errors + self._errors, position % every == 0
+            if reports:
                 out[made] = errors / (self._closed.bits + self._bits)
                 made += 1
-            if position == (self._realization_ends or report):
-                self._enough = 0 < self._max_errors <= errors
+            may_stop = position == self._realization_ends if self._realization_ends else reports
+            if may_stop and 0 < self._max_errors <= errors:
+                self._enough = True
+                break
         self.gateway.consume_each(position - read)
         self._nudger.now_and_then()
         return made

@@ -9,6 +9,7 @@ from ..core.channels import mean_energy, noise_power
 from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .channel_state import channel_shape, replacement
+from .segments import Segment
 from .shell import Inlet, Shell
 
 
@@ -109,14 +110,17 @@ class _Worker(Block):
         ending = self._ends_at(read + available)
         states = inputs[antennas] if self._fixed is None else None
         lengths = tags.find(gateway, tags.LENGTH, read, read + available)
+        noise_power, plan = self.noise_power, []
         used = states_used = made = 0
         while made < len(out):
+            taps = None
             if not self._open:
                 if used == available or (states is not None and states_used == len(states)):
                     break
-                state = None if states is None else states[states_used]
-                self._begin(read + used, lengths.get(read + used), state)
-                states_used += 1
+                if states is not None:
+                    taps = states[states_used].reshape(self._shape)
+                    states_used += 1
+                self._begin(read + used, lengths.get(read + used), taps)
             if self._ends is None:
                 self._ends = min((at for at in lengths if at > self._begins), default=None)
             if ending and (self._ends is None or self._ends > read + available):
@@ -124,14 +128,20 @@ class _Worker(Block):
             stop = available if self._ends is None else min(available, self._ends - read)
             self._flushing = read + stop == self._ends
             samples = [port[used:stop] for port in inputs[:antennas]]
-            consumed, produced = self._filters._pump(samples, [out[made:]], self._flushing, 0)
-            if self.noise_power and produced:
-                position, noisy = written + made - self._begins, out[made : made + produced]
-                _kernels.gaussian(self._noise_key, position, noisy, self.noise_power, True)
+            position = written + made
+            noise = (noise_power, self._noise_key, position - self._begins)
+            plan.append(Segment(samples, taps is not None, taps, self._flushing, 0, *noise))
+            if self._flushing and read + stop - written <= len(out):
+                consumed, produced = stop - used, read + stop - position
+            else:
+                consumed, produced = self._filters._pump_segments(plan, outputs)
+                plan = []
             used, made = used + consumed, made + produced
             self._open = written + made != self._ends
-            if self._open and not (consumed or produced):
+            if not plan:
                 break
+        if plan:
+            self._filters._pump_segments(plan, outputs)
         for tag in gateway.get_tags_in_range(0, read, read + used):
             gateway.add_item_tag(0, tag)
         for port in range(antennas):
@@ -149,8 +159,6 @@ class _Worker(Block):
                 )
             if not np.isfinite(state).all():
                 raise ValueError(f"cir must be finite, but realization {self._segments} is not")
-            self._filters.reset()
-            self._filters.set_taps(state.reshape(self._shape))
         self._open, self._begins, self._flushing = True, position, False
         self._ends = None if length is None else position + tags.count(length, "timerev_length")
         realization = self._first + self._segments

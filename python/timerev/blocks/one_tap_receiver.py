@@ -3,7 +3,6 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pmt
 
 from .. import _kernels
@@ -48,7 +47,7 @@ class one_tap_receiver(Block):
         read = gateway.nitems_read(0)
         end = read + len(samples)
         self._scan(end)
-        position, made = read, 0
+        position, made, chosen = read, 0, []
         while self._spans and made < len(out):
             span = self._spans[0]
             position = min(max(position, span.start), end)
@@ -58,22 +57,22 @@ class one_tap_receiver(Block):
                     offset = gateway.nitems_written(0) + made
                     gateway.add_item_tag(0, offset, tags.SYMBOLS, span.symbols)
                     span.symbols = None
-                chosen = np.ascontiguousarray(samples[position - read :: span.step][:count])
-                _kernels.scale(chosen, span.factor, out[made : made + count])
+                chosen.append((position - read, count, span.step, span.factor))
                 span.start, made = position + count * span.step, made + count
                 position = span.start - span.step + 1
             if max(position, span.start) < span.stop:
                 break
             self._spans.popleft()
+        _kernels.scale_spans(samples, chosen, out)
         gateway.consume(0, (position if self._spans else end) - read)
         return made
 
     def _scan(self, end: int) -> None:
         """Turn the tags before `end` that have not been seen yet into spans."""
         start, self._scanned = self._scanned, end
-        gains, delays, counts, ends = (
+        gains, delays, counts, steps, ends = (
             tags.find(self.gateway, key, start, end)
-            for key in (tags.GAIN, tags.DELAY, tags.SYMBOLS, tags.END)
+            for key in (tags.GAIN, tags.DELAY, tags.SYMBOLS, tags.RATE_BACKOFF, tags.END)
         )
         for offset in sorted(gains.keys() & delays.keys()):
             delay = tags.count(delays[offset], "timerev_delay", 0)
@@ -83,7 +82,8 @@ class one_tap_receiver(Block):
             symbols = counts.get(offset)
             length = MAX_COUNT if symbols is None else tags.count(symbols, "timerev_symbols")
             self._cut(offset)
-            first, step = offset + delay, tags.rate_backoff(self.gateway, offset)
+            first = offset + delay
+            step = tags.count(steps[offset], "timerev_rate_backoff") if offset in steps else 1
             self._spans.append(_Span(first, first + length * step, step, delay, 1 / gain, symbols))
             self._tagged = True
         for offset in ends:

@@ -15,6 +15,7 @@ from ..core.precoding import SCHEMES, Precoder, Recipe, recipe
 from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .channel_state import channel_shape, replacement
+from .segments import Segment
 from .shell import Inlet, Shell
 
 _PULSE = pmt.intern("pulse")
@@ -93,6 +94,12 @@ class _Worker(Block):
         self._tail = 0 if guard is None else length - 1 + guard
         inputs = [SAMPLE] if fixed is not None else [SAMPLE, channel_state(*shape)]
         super().__init__(name, inputs, [SAMPLE] * shape[0])
+        self._burst_tags = []
+        if symbols is not None:
+            self._burst_tags = [
+                (tags.LENGTH, pmt.from_long(symbols * self._step + self._tail)),
+                (tags.SYMBOLS, pmt.from_long(symbols)),
+            ]
         self._listen("cir", "_on_cir")
         self.gateway.message_port_register_out(_PULSE)
         self._rewind()
@@ -135,64 +142,80 @@ class _Worker(Block):
         ending = self._inlet.ends_at(gateway.nitems_read(0) + len(symbols))
         written = gateway.nitems_written(0)
         states = inputs[1] if self._fixed is None else None
+        truths = {}
+        if states is not None:
+            first = self._bursts
+            truths = tags.find(gateway, tags.CHANNEL, first, first + len(states), port=1)
+        room, plan = len(outputs[0]), []
         used = states_used = made = 0
-        while made < len(outputs[0]):
-            if not self._open:
+        while made < room:
+            opens, taps = not self._open, None
+            if opens:
                 if used == len(symbols) or (states is not None and states_used == len(states)):
                     break
-                self._begin(written + made, None if states is None else states[states_used])
-                states_used += 1
+                design, cir = self._design, self._fixed
+                if states is not None:
+                    cir = states[states_used].reshape(self._shape)
+                    design = self._designed_for(cir, truths.get(self._bursts))
+                    states_used += 1
+                self._begin(written + made)
+                taps = self._retune(written + made, design, cir)
             elif self._symbols is None and self._design is not self._in_use:
                 offset = written + made + self._bank._ready
                 offset += (self._origin - offset) % self._step
-                self._retune(offset, self._design, self._fixed)
-            taken = self._taken
-            consumed, produced = self._filter(symbols[used:], [o[made:] for o in outputs], ending)
-            used, made = used + consumed, made + produced
-            if self._open and self._taken == taken and not produced:
+                taps = self._retune(offset, self._design, self._fixed)
+            samples = self._next_samples(symbols[used:], ending)
+            pad = 0 if self._length is None else self._length - self._taken - len(samples)
+            plan.append(Segment([samples], opens, taps, self._length is not None, pad))
+            if self._length is not None and self._length - self._sent <= room - made:
+                consumed, produced = len(samples), self._length - self._sent
+            else:
+                consumed, produced = self._bank._pump_segments(plan, outputs)
+                plan = []
+            used, made = used + self._advance(consumed, produced), made + produced
+            if not plan:
                 break
+        if plan:
+            self._bank._pump_segments(plan, outputs)
         gateway.consume(0, used)
         if states is not None:
             gateway.consume(1, states_used)
         return made
 
-    def _begin(self, offset: int, state: np.ndarray | None) -> None:
+    def _begin(self, offset: int) -> None:
         self._open, self._origin, self._taken, self._sent, self._length = True, offset, 0, 0, None
-        self._bank.reset()
-        if self._symbols is not None:
-            self._tag(offset, tags.LENGTH, pmt.from_long(self._symbols * self._step + self._tail))
-            self._tag(offset, tags.SYMBOLS, pmt.from_long(self._symbols))
-        if state is None:
-            self._retune(offset, self._design, self._fixed)
-        else:
-            cir = state.reshape(self._shape)
-            self._retune(offset, self._designed_for(cir), cir)
-
-    def _designed_for(self, cir: np.ndarray) -> Precoder:
-        """The next burst's design, with the true gain if its estimate carries the true channel."""
-        design, item = self.recipe.apply(cir), self._bursts
         self._bursts += 1
-        for tag in self.gateway.get_tags_in_range(1, item, item + 1, tags.CHANNEL):
-            truth = np.reshape(pmt.c32vector_elements(tag.value), self._shape)
-            design = replace(design, gain=ideal_gain(self.recipe, design, truth))
-        return design
+        for key, value in self._burst_tags:
+            self._tag(offset, key, value)
 
-    def _retune(self, offset: int, design: Precoder | None, cir: np.ndarray | None) -> None:
+    def _designed_for(self, cir: np.ndarray, truth: Any) -> Precoder:
+        """A burst's design, with the true gain if its estimate carries the true channel."""
+        design = self.recipe.apply(cir)
+        if truth is None:
+            return design
+        channel = np.reshape(pmt.c32vector_elements(truth), self._shape)
+        return replace(design, gain=ideal_gain(self.recipe, design, channel))
+
+    def _retune(
+        self, offset: int, design: Precoder | None, cir: np.ndarray | None
+    ) -> np.ndarray | None:
+        """Announce the design, and return its taps unless the filters have them."""
         assert design is not None
         self._tag(offset, tags.DELAY, pmt.from_long(design.delay))
         if self._step > 1:
             self._tag(offset, tags.RATE_BACKOFF, pmt.from_long(self._step))
         self._tag(offset, tags.GAIN, pmt.from_complex(design.gain))
-        if design is not self._in_use:
-            self._in_use = design
-            self._bank.set_taps(design.taps)
-            if self._has_listeners(_PULSE):
-                magnitude = np.abs(design.pulse(cir)).tolist()
-                pdu = pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(magnitude), magnitude))
-                self.gateway.message_port_pub(_PULSE, pdu)
+        if design is self._in_use:
+            return None
+        self._in_use = design
+        if self._has_listeners(_PULSE):
+            magnitude = np.abs(design.pulse(cir)).tolist()
+            pdu = pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(magnitude), magnitude))
+            self.gateway.message_port_pub(_PULSE, pdu)
+        return design.taps
 
-    def _filter(self, symbols: np.ndarray, outputs: Buffers, ending: bool) -> tuple[int, int]:
-        """Advance the open burst, and close it once it is all out."""
+    def _next_samples(self, symbols: np.ndarray, ending: bool) -> np.ndarray:
+        """The open burst's share of the symbols, spread. Notes its length once that is known."""
         step, done = self._step, self._symbols_taken()
         if self._symbols is not None:
             symbols = symbols[: self._symbols - done]
@@ -204,18 +227,20 @@ class _Worker(Block):
             self._length = (self._symbols or total) * step + self._tail
             if total != self._symbols and self._length > total * step:
                 self._tag(self._origin + total * step, tags.END, pmt.PMT_T)
-        samples = self._spread(symbols)
-        pad = 0 if self._length is None else self._length - self._taken - len(samples)
-        consumed, produced = self._bank._pump([samples], outputs, self._length is not None, pad)
-        if self._real_only and consumed and np.abs(samples[:consumed].imag).max() > 1e-3:
+        if self._real_only and len(symbols) and np.abs(symbols.imag).max() > 1e-3:
             raise ValueError(
                 f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme!r}, "
                 "which leaves its interference on the imaginary axis"
             )
+        return self._spread(symbols)
+
+    def _advance(self, consumed: int, produced: int) -> int:
+        """Close the burst once it is all out. Returns the symbols among the samples consumed."""
+        before = self._symbols_taken()
         self._taken += consumed
         self._sent += produced
         self._open = self._sent != self._length
-        return self._symbols_taken() - done, produced
+        return self._symbols_taken() - before
 
     def _symbols_taken(self) -> int:
         return -(-self._taken // self._step)
@@ -230,5 +255,6 @@ class _Worker(Block):
         return samples
 
     def _tag(self, offset: int, key: Any, value: Any) -> None:
+        add = self.gateway.add_item_tag
         for port in range(self._shape[0]):
-            self.gateway.add_item_tag(port, offset, key, value)
+            add(port, offset, key, value)

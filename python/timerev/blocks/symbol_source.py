@@ -29,9 +29,8 @@ class symbol_source(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         out = outputs[0]
         realization, position = divmod(self.gateway.nitems_written(0), self._symbols)
-        while len(out):
-            count = self._symbols - position
-            key = streams.key(self._seed, self._first + realization, streams.Purpose.SYMBOLS)
-            _kernels.random_symbols(key, position, self._points, out[:count])
-            out, realization, position = out[count:], realization + 1, 0
-        return len(outputs[0])
+        first = self._first + realization
+        runs = range(first, first + (position + len(out) - 1) // self._symbols + 1)
+        keys = [streams.key(self._seed, run, streams.Purpose.SYMBOLS) for run in runs]
+        _kernels.random_symbol_runs(keys, self._symbols, position, self._points, out)
+        return len(out)

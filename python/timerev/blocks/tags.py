@@ -17,9 +17,9 @@ END = pmt.intern("timerev_end")
 CHANNEL = pmt.intern("timerev_channel")
 
 
-def find(gateway: Any, key: Any, start: int, stop: int) -> dict[int, Any]:
-    """The values of the tags with that key on input 0, by offset, for start <= offset < stop."""
-    return {tag.offset: tag.value for tag in gateway.get_tags_in_range(0, start, stop, key)}
+def find(gateway: Any, key: Any, start: int, stop: int, port: int = 0) -> dict[int, Any]:
+    """The values of the tags with that key on an input, by offset, for start <= offset < stop."""
+    return {tag.offset: tag.value for tag in gateway.get_tags_in_range(port, start, stop, key)}
 
 
 def rate_backoff(gateway: Any, offset: int) -> int:
@@ -29,6 +29,6 @@ def rate_backoff(gateway: Any, offset: int) -> int:
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
-    if not pmt.is_integer(value) or pmt.to_long(value) < least:
+    if not pmt.is_integer(value) or (number := pmt.to_long(value)) < least:
         raise ValueError(f"a {name} tag must be an integer of at least {least}, not {value}")
-    return pmt.to_long(value)
+    return number
