@@ -7,16 +7,22 @@ from ..core.bound import curve_names
 from ..core.modulation import MODULATIONS
 from ..core.profiles import MODELS
 from ..report.table import ber_table
-from ..sim import results
+from ..sim import results, study_file
+from ..sim.checkpoint import SUFFIX, Checkpoint, changed_files
 from ..sim.engines import DEFAULT_ENGINE, ENGINES
 from ..sim.runner import Sweep
 from ..sim.study import Study
-from . import channel_file, knowledge
+from . import channel_file, knowledge, resuming
 from .console import note, progress
 from .options import given, number, number_or_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    text = "a TOML study, or a .json result to rerun; options override it, and come after it"
+    add("study", type=Path, nargs="?", metavar="STUDY", help=text)
+    add("--config", type=Path, metavar="STUDY", help="the same, at any place among the options")
+
     sweep = parser.add_argument_group("the link (each takes one value or several)")
     for flag, kind, metavar, text in (
         ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
@@ -52,30 +58,84 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("--plot", "the curves, as .png, .pdf or .svg"),
     ):
         add(flag, type=Path, nargs="+", action="extend", default=[], metavar="FILE", help=text)
+    text = f"where progress is saved (default: the first --out, with {SUFFIX} added)"
+    add("--checkpoint", type=Path, metavar="FILE", help=text)
+    add("--resume", action="store_true", help="go on with a broken run of the same command")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    study = Study(**given(arguments, Study))
+    study, recorded_files = _study(arguments)
+    _check_outputs(arguments, study)
+    path = resuming.checkpoint_path(arguments.checkpoint, arguments.out, arguments.resume)
+    sweep = Sweep(study)
+    for text in sweep.notes():
+        note(text)
+    if recorded_files:
+        for text in changed_files(recorded_files, sweep):
+            note(f"{text} since that result, so the counts will differ")
+    checkpoint = Checkpoint(path, sweep, note) if path else None
+    points = None
+    if checkpoint and arguments.resume:
+        points = resuming.resume(checkpoint, sweep, arguments.out)
+    with resuming.saved_if_broken(checkpoint):
+        points = points or _simulate(sweep, checkpoint, arguments)
+        # The table comes first, so that a full disk cannot lose the results.
+        try:
+            print(ber_table(points), flush=True)
+        finally:
+            for path in arguments.out:
+                results.write(path, sweep.config, points, sweep.channel_files)
+                note(f"wrote {path}")
+            if checkpoint and arguments.out:
+                checkpoint.remove()
+    if checkpoint:
+        checkpoint.remove()
+    for path in arguments.plot:
+        from ..report import ber_plot, figures
+
+        figures.save(ber_plot.ber_figure(points), path)
+        note(f"wrote {path}")
+
+
+def _study(arguments: argparse.Namespace) -> tuple[Study, dict[str, str]]:
+    """With the digests of a rerun result's files. Fills in the arguments that a study file has."""
+    settings, path = given(arguments, Study), arguments.study or arguments.config
+    if not path:
+        return Study(**settings), {}
+    file = study_file.read(path)
+    for name, value in file.run_options.items():
+        if getattr(arguments, name) in (None, []):
+            setattr(arguments, name, value)
+    return file.study(**settings), file.channel_files
+
+
+def _check_outputs(arguments: argparse.Namespace, study: Study) -> None:
     for path in arguments.out:
         results.check_output(path)
     if arguments.plot:
         # matplotlib takes a while to import.
-        from ..report import ber_plot, figures
+        from ..report import figures
 
         for path in arguments.plot:
             figures.check_plot(path)
-    sweep = Sweep(study)
-    for text in sweep.notes():
-        note(text)
-    with progress(f"{study.engine} engine") as advance:
-        points = sweep.run(arguments.workers, advance, scheduler=arguments.scheduler, on_note=note)
-    # The table comes first, so that a full disk cannot lose the results.
-    try:
-        print(ber_table(points), flush=True)
-    finally:
-        for path in arguments.out:
-            results.write(path, study.config(), points)
-            note(f"wrote {path}")
-    for path in arguments.plot:
-        figures.save(ber_plot.ber_figure(points), path)
-        note(f"wrote {path}")
+    written = {path.resolve() for path in (*arguments.out, *arguments.plot)}
+    if arguments.checkpoint and arguments.checkpoint.resolve() in written:
+        raise ValueError(f"checkpoint must be a file of its own, not {arguments.checkpoint}")
+    for name in study.channel:
+        if Path(name).expanduser().resolve() in written:
+            raise ValueError(f"out must not replace the channel file {name}")
+
+
+def _simulate(
+    sweep: Sweep, checkpoint: Checkpoint | None, arguments: argparse.Namespace
+) -> list[results.Point]:
+    with progress(f"{sweep.study.engine} engine") as advance:
+
+        def on_progress(fraction: float) -> None:
+            advance(fraction)
+            if checkpoint:
+                checkpoint.save_if_due()
+
+        return sweep.run(
+            arguments.workers, on_progress, scheduler=arguments.scheduler, on_note=note
+        )

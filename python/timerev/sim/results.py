@@ -9,6 +9,7 @@ from typing import Any
 
 from ..core.statistics import Tally
 from ..files.atomic import check_writable, write_text
+from ..files.documents import check_format, read_document
 from ..files.tables import write_csv
 from .curves import Curve
 
@@ -74,18 +75,59 @@ class Point:
         )
 
 
+@dataclass(frozen=True)
+class Stored:
+    """What a JSON result of `timerev ber` holds."""
+
+    config: dict[str, Any]
+    channel_files: dict[str, str]
+    records: Any
+
+    @classmethod
+    def of(cls, document: dict[str, Any]) -> "Stored":
+        check_format(document.get("format"), FORMAT)
+        config, files = document.get("config"), document.get("channel_files", {})
+        if not isinstance(config, dict) or not isinstance(files, dict):
+            raise ValueError("config and channel_files must be JSON objects")
+        if "command" in config:
+            raise ValueError(
+                f"it was written by `timerev {config['command']}`, and `timerev ber` reruns "
+                "only its own results"
+            )
+        return cls(config, files, document.get("points"))
+
+    def points(self) -> list[Point]:
+        try:
+            points = [Point(**record) for record in self.records]
+        except TypeError:
+            points = []
+        if not points:
+            raise ValueError("its points are missing or damaged")
+        return points
+
+
+def read(path: Path) -> Stored:
+    return Stored.of(read_document(path))
+
+
 def check_output(path: Path) -> None:
     if path.suffix.lower() not in (".json", ".csv"):
         raise ValueError(f"out must end in .json or .csv, which {path} does not")
     check_writable("out", path)
 
 
-def write(path: Path, config: dict[str, Any], points: Sequence[Point]) -> None:
+def write(
+    path: Path,
+    config: dict[str, Any],
+    points: Sequence[Point],
+    channel_files: dict[str, str] | None = None,
+) -> None:
     records = [_record(point) for point in points]
     if path.suffix.lower() == ".csv":
         write_csv(path, [{**record, "format": FORMAT} for record in records])
     else:
-        result = {"format": FORMAT, "config": config, "points": records}
+        files = {"channel_files": channel_files} if channel_files else {}
+        result = {"format": FORMAT, "config": config, **files, "points": records}
         write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
 
 

@@ -101,7 +101,7 @@ class Sweep:
 
         def collect() -> None:
             job, ticket = pending.popleft()
-            if not job.running.open_snrs():
+            if not job.running.progress.open_snrs():
                 ticket.cancel()
                 return
             self._add(job, pool.result(ticket))

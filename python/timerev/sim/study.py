@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from ..core import checks, correlation, exact, profiles
@@ -111,6 +112,15 @@ class Study:
         }
 
 
+def absolute_channel(name: str) -> str:
+    """A model's name, or a file's path from the root."""
+    if name in profiles.MODELS:
+        return name
+    # The file itself may be a link, whose name tells its format.
+    path = Path(name).expanduser()
+    return str(path.parent.resolve() / path.name)
+
+
 def resolve_eq_length(eq_length: int | str | None, cir_length: int) -> int | None:
     """The number of taps that a rule such as "3L-2" gives for a channel."""
     rule = _LENGTH_RULE.fullmatch(eq_length) if isinstance(eq_length, str) else None
@@ -123,7 +133,7 @@ Check = Callable[[str, Any], Any]
 
 
 def _each(name: str, values: Any, check: Check) -> tuple[Any, ...]:
-    if isinstance(values, str) or not hasattr(values, "__iter__"):
+    if isinstance(values, str | dict) or not hasattr(values, "__iter__"):
         values = [values]
     checked = tuple(dict.fromkeys(check(name, value) for value in values))
     if not checked:
@@ -175,7 +185,7 @@ def _eq_length(name: str, value: Any) -> int | str:
 def _snr_values(name: str, value: Any) -> tuple[float, ...]:
     """One value in dB, or an inclusive start:step:stop range."""
     if not isinstance(value, str):
-        return (checks.snr_db(value),)
+        return (checks.real(name, value, -checks.MAX_SNR_DB, checks.MAX_SNR_DB),)
     try:
         parts = [float(part) for part in value.split(":")]
     except ValueError:
