@@ -3,6 +3,7 @@ find_package(hwy 1.0 CONFIG REQUIRED)
 add_library(timerev_kernels STATIC
     decision_rule.cc
     design.cc
+    error_counter.cc
     fft_plan.cc
     filter.cc
     matched_filter.cc
@@ -21,7 +22,9 @@ add_library(timerev_kernels STATIC
     simd/saturate.cc
     simd/receiver_loops.cc
     simd/scale.cc
+    simd/screen.cc
     simd/slicer.cc
+    simd/symbols.cc
     simd/toeplitz.cc)
 target_include_directories(timerev_kernels
     PUBLIC ${PROJECT_SOURCE_DIR}/include

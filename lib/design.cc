@@ -97,6 +97,16 @@ bool equalized_taps(Isa isa, TapRows cir, const EqualizerSettings& settings, Tap
     return true;
 }
 
+void summed_convolution(Isa isa, TapRows taps, TapRows cir, Tap* out) {
+    const size_t count = taps.length + cir.length - 1;
+    std::fill_n(out, count, Tap());
+    PaddedTaps padded(cir.length);
+    for (size_t m = 0; m < cir.antennas; ++m) {
+        std::copy_n(cir.row(m), cir.length, padded.data());
+        add_convolution(isa, taps.row(m), taps.length, padded, 0, count, out);
+    }
+}
+
 Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out) {
     const double total = energy(isa, taps.data, taps.size());
     if (!std::isnormal(total)) {

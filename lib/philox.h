@@ -18,7 +18,11 @@ public:
     RandomWords(Isa isa, uint64_t key, Draw draw) : isa_(isa), key_(key), draw_(draw) {}
 
     // The `count` <= most_words words from `first` on; valid until the next call.
-    const uint64_t* generate(uint64_t first, size_t count);
+    const uint64_t* generate(uint64_t first, size_t count) {
+        return generate(first, count, words_);
+    }
+    // Any number of words, within a `buffer` that has room for batch_words more.
+    const uint64_t* generate(uint64_t first, size_t count, uint64_t* buffer) const;
 
 private:
     Isa isa_;
@@ -26,5 +30,12 @@ private:
     Draw draw_;
     alignas(64) uint64_t words_[most_words + batch_words];
 };
+
+// The samples that `gaussian` makes of these words; `count` is a multiple of 16.
+void noise_of_words(Isa isa, const uint64_t* words, double power, Sample* out, size_t count);
+
+// The 64 or 32 symbols that `random_symbols` makes of each of `count` words, for 2 or 4 points.
+void symbols_of_words(Isa isa, const uint64_t* words, size_t count, const Sample* points,
+                      size_t order, Sample* out);
 
 }  // namespace gr::timerev

@@ -17,58 +17,48 @@ uint64_t mix(uint64_t x) {
     return x ^ (x >> 31);
 }
 
-// Turns a word into symbols, a field of `Width` bits each, lowest first. Narrow fields are looked
-// up four bits at a time.
+// Turns words into symbols, a field of `Width` bits each, lowest first.
 template <size_t Width>
-class WordMapper {
-public:
-    static constexpr size_t word_symbols = 64 / Width;
-
-    WordMapper(const Sample* points, size_t order) {
-        for (size_t group = 0; group < groups; ++group) {
-            for (size_t i = 0; i < group_symbols; ++i) {
-                table_[group][i] = points[(group >> (i * Width)) & (order - 1)];
+void map_words(Isa isa, const uint64_t* words, size_t count, const Sample* points, size_t order,
+               Sample* out) {
+    if constexpr (Width <= 2) {
+        symbols_of_words(isa, words, count, points, order, out);
+    } else {
+        for (size_t i = 0; i < count; ++i) {
+            uint64_t word = words[i];
+#pragma GCC unroll 16
+            for (size_t field = 0; field < 64 / Width; ++field, word >>= Width) {
+                std::memcpy(out++, points + (word & (order - 1)), sizeof(Sample));
             }
         }
     }
-
-    void map(uint64_t word, Sample* out) const {
-#pragma GCC unroll 16
-        for (size_t at = 0; at < word_symbols; at += group_symbols, word >>= group_bits) {
-            std::memcpy(out + at, table_[word % groups], sizeof table_[0]);
-        }
-    }
-
-private:
-    static constexpr size_t group_bits = std::max<size_t>(Width, 4);
-    static constexpr size_t group_symbols = group_bits / Width;
-    static constexpr size_t groups = size_t{1} << group_bits;
-
-    Sample table_[groups][group_symbols];
-};
+}
 
 template <size_t Width>
-void draw_symbols(RandomWords& source, uint64_t position, const Sample* points, size_t order,
-                  Sample* out, size_t count) {
-    constexpr size_t word_symbols = WordMapper<Width>::word_symbols;
-    const WordMapper<Width> mapper(points, order);
-    uint64_t next_word = position / word_symbols;
-    size_t skip = position % word_symbols;
+void draw_symbols(Isa isa, StreamPosition start, const Sample* points, size_t order, Sample* out,
+                  size_t count) {
+    constexpr size_t word_symbols = 64 / Width;
+    RandomWords source(isa, start.key, Draw::symbols);
+    uint64_t next_word = start.index / word_symbols;
+    size_t skip = start.index % word_symbols;
     while (count) {
         const size_t needed = (skip + count + word_symbols - 1) / word_symbols;
         const size_t size = std::min(needed, RandomWords::most_words);
         const uint64_t* words = source.generate(next_word, size);
         next_word += size;
-        for (size_t i = 0; i < size; ++i) {
-            const size_t taken = std::min(word_symbols - skip, count);
-            if (taken == word_symbols) {
-                mapper.map(words[i], out);
+        for (size_t i = 0; i < size;) {
+            const size_t whole = skip ? 0 : std::min(size - i, count / word_symbols);
+            const size_t taken =
+                whole ? whole * word_symbols : std::min(word_symbols - skip, count);
+            if (whole) {
+                map_words<Width>(isa, words + i, whole, points, order, out);
             } else {
                 Sample symbols[word_symbols];
-                mapper.map(words[i], symbols);
+                map_words<Width>(isa, words + i, 1, points, order, symbols);
                 std::copy_n(symbols + skip, taken, out);
                 skip = 0;
             }
+            i += std::max<size_t>(whole, 1);
             out += taken;
             count -= taken;
         }
@@ -91,8 +81,7 @@ void random_symbols(Isa isa, StreamPosition start, const Sample* points, size_t 
                       : order == 4  ? draw_symbols<2>
                       : order <= 16 ? draw_symbols<4>
                                     : draw_symbols<8>;
-    RandomWords source(isa, start.key, Draw::symbols);
-    draw(source, start.index, points, order, out, count);
+    draw(isa, start, points, order, out, count);
 }
 
 }  // namespace gr::timerev

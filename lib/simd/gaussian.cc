@@ -116,6 +116,13 @@ HWY_NOINLINE void whole_vectors(const uint64_t* words, float amplitude, Sample* 
 
 }  // namespace
 
+void convert_words(const uint64_t* words, float amplitude, Sample* out, size_t count) {
+    for (size_t at = 0; at < count; at += RandomWords::most_words) {
+        whole_vectors<false>(words + at, amplitude, out + at,
+                             std::min(count - at, RandomWords::most_words));
+    }
+}
+
 void write_noise(RandomWords& source, uint64_t position, float amplitude, bool add_to_out,
                  Sample* out, size_t count) {
     const auto convert = add_to_out ? whole_vectors<true> : whole_vectors<false>;
@@ -136,6 +143,10 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::timerev {
+
+void noise_of_words(Isa isa, const uint64_t* words, double power, Sample* out, size_t count) {
+    TIMEREV_DISPATCH(isa, convert_words)(words, float(std::sqrt(power)), out, count);
+}
 
 void gaussian(Isa isa, StreamPosition start, double power, bool add, Sample* out, size_t count) {
     if (!(power >= 0 && power <= std::numeric_limits<float>::max())) {

@@ -84,10 +84,10 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::timerev {
 
-const uint64_t* RandomWords::generate(uint64_t first, size_t count) {
+const uint64_t* RandomWords::generate(uint64_t first, size_t count, uint64_t* buffer) const {
     const size_t skip = first % 2;
-    TIMEREV_DISPATCH(isa_, philox)(key_, draw_, first / 2, words_, skip + count);
-    return words_ + skip;
+    TIMEREV_DISPATCH(isa_, philox)(key_, draw_, first / 2, buffer, skip + count);
+    return buffer + skip;
 }
 
 }  // namespace gr::timerev

@@ -35,6 +35,9 @@ std::vector<Tap> solve_equalizer(Isa isa, const Tap* focus, size_t focus_length,
 // Writes each antenna's matched filter convolved with g, or returns false where there is no g.
 bool equalized_taps(Isa isa, TapRows cir, const EqualizerSettings& settings, Tap* out);
 
+// Writes the sum over antennas of taps * cir, directly: taps.length + cir.length - 1 values.
+void summed_convolution(Isa isa, TapRows taps, TapRows cir, Tap* out);
+
 // Writes the taps at unit total energy, and returns their pulse through `cir` at `delay`.
 Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out);
 

@@ -1,6 +1,7 @@
 pybind11_add_module(_kernels NO_EXTRAS
     arguments.cc
     design.cc
+    error_counter.cc
     filters.cc
     front_end.cc
     module.cc

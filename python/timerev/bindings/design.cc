@@ -139,9 +139,25 @@ py::tuple normalize(py::handle taps, py::handle cir, py::handle delay) {
     return py::make_tuple(out.array, gain);
 }
 
+py::object convolve_and_sum(py::handle taps, py::handle cir) {
+    const Matrix filters(taps, "taps"), channel(cir, "cir");
+    if (filters.rows.antennas != channel.rows.antennas) {
+        throw py::value_error("taps must have as many rows as cir");
+    }
+    const NewMatrix out(1, filters.rows.length + channel.rows.length - 1);
+    const Isa isa = request_variant().isa;
+    {
+        const LongWork work(filters.rows.size() * channel.rows.length);
+        summed_convolution(isa, filters.rows, channel.rows, out.data);
+    }
+    return out.array;
+}
+
 }  // namespace
 
 void bind_design(py::module_& module) {
+    module.def("summed_convolution", &convolve_and_sum, "taps"_a, "cir"_a,
+               "The sum of the rows' full convolutions, as one row.");
     module.def("unit_peak", &unit_peak, "cir"_a,
                "(cir / peak, peak), where peak is the largest real or imaginary part.\n\n"
                "Refuses a channel that is not finite or is all zero.");

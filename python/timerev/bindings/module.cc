@@ -3,6 +3,7 @@
 namespace gr::timerev::bindings {
 
 void bind_design(pybind11::module_& module);
+void bind_error_counter(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
 void bind_front_end(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
@@ -14,6 +15,7 @@ PYBIND11_MODULE(_kernels, module) {
     module.doc() =
         "SIMD kernels: precoder design, multi-antenna filters, noise, symbols and decisions.";
     bind_design(module);
+    bind_error_counter(module);
     bind_filters(module);
     bind_front_end(module);
     bind_random(module);

@@ -3,6 +3,11 @@
 import numpy as np
 from scipy import fft
 
+from .. import _kernels
+
+# Products an antenna up to which the direct sum beats three transforms.
+_MOST_DIRECT_PRODUCTS = 8192
+
 
 def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Convolve along the last axis; other axes broadcast."""
@@ -14,4 +19,8 @@ def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def pulse(taps: np.ndarray, cir: np.ndarray) -> np.ndarray:
     """What a receiver behind `cir` sees of one symbol: the sum over antennas of w_i * h_i."""
+    paired = taps.ndim == cir.ndim == 2 and len(taps) == len(cir)
+    if paired and taps.shape[1] * cir.shape[1] <= _MOST_DIRECT_PRODUCTS:
+        summed: np.ndarray = _kernels.summed_convolution(taps, cir)[0]
+        return summed
     return convolve(taps, cir).sum(axis=0)
