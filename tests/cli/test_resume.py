@@ -107,7 +107,7 @@ def test_a_full_disk_keeps_the_table_and_the_last_save(capsys):
 
 @pytest.mark.parametrize("engine", ["fast", "exact", "flowgraph"])
 def test_every_engine_resumes_without_repeating_work(engine, capsys, monkeypatch):
-    options = f"--engine {engine} --scheme tr --realizations 210"
+    options = f"--engine {engine} --scheme tr --realizations 210 --precision 0.05"
     interrupted(f"{options} --out r.json")
     jobs, add = [], runner.Sweep._add
     monkeypatch.setattr(Sweep, "_add", lambda *a: (jobs.append(a[1].realizations), add(*a)))
