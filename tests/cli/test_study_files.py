@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.sim import study_file
+from gnuradio.timerev.sim.runner import Sweep
 from gnuradio.timerev.sim.study import Study
 
 STUDY = """\
@@ -41,6 +42,20 @@ def test_options_override_the_file():
     config = result("s.toml --snr 7 --bandwidth 50e6 --seed 2")["config"]
     assert (config["snr"], config["seed"], config["symbols"]) == ([7], 2, 1000)
     assert (config["tap_spacing"], config["bandwidth"]) == (None, [50e6])
+
+
+def test_a_scheduler_replaces_the_files_workers(monkeypatch):
+    asked = []
+
+    def run(self, workers, *_, scheduler, **__):
+        asked.append((workers, scheduler))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Sweep, "run", run)
+    Path("s.toml").write_text("workers = 3")
+    main(["ber", "s.toml"])
+    main(["ber", "s.toml", "--scheduler", "unused"])
+    assert asked == [(3, None), (None, "unused")]
 
 
 @pytest.mark.parametrize("name", ['"data/h.npy"', r"'data\h.npy'"])

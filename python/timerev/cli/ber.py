@@ -104,7 +104,8 @@ def _study(arguments: argparse.Namespace) -> tuple[Study, dict[str, str]]:
         return Study(**settings), {}
     file = study_file.read(path)
     for name, value in file.run_options.items():
-        if getattr(arguments, name) in (None, []):
+        on_cluster = name == "workers" and arguments.scheduler
+        if getattr(arguments, name) in (None, []) and not on_cluster:
             setattr(arguments, name, value)
     return file.study(**settings), file.channel_files
 
