@@ -125,4 +125,16 @@ Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out) {
     return gain * factor;
 }
 
+std::optional<Tap> equalized_design(Isa isa, TapRows cir, EqualizerSettings settings, Tap* out) {
+    std::vector<Tap> scaled(cir.size());
+    const double peak = to_unit_peak(cir.data, cir.size(), scaled.data());
+    const TapRows unit{scaled.data(), cir.antennas, cir.length};
+    settings.noise_power = std::min(settings.noise_power / peak / peak, 1e100);
+    const size_t count = cir.length + settings.length - 1;
+    std::vector<Tap> unscaled(cir.antennas * count);
+    if (!equalized_taps(isa, unit, settings, unscaled.data())) return std::nullopt;
+    const TapRows taps{unscaled.data(), cir.antennas, count};
+    return normalize_taps(isa, taps, unit, settings.delay, out) * peak;
+}
+
 }  // namespace gr::timerev

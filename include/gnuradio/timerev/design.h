@@ -4,6 +4,7 @@
 #include <gnuradio/timerev/types.h>
 #include <gnuradio/timerev/variant.h>
 
+#include <optional>
 #include <vector>
 
 namespace gr::timerev {
@@ -40,5 +41,9 @@ void summed_convolution(Isa isa, TapRows taps, TapRows cir, Tap* out);
 
 // Writes the taps at unit total energy, and returns their pulse through `cir` at `delay`.
 Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out);
+
+// All of these steps, for a channel and a noise power in any units. Writes the taps and returns the
+// gain, or nothing where there is no g.
+std::optional<Tap> equalized_design(Isa isa, TapRows cir, EqualizerSettings settings, Tap* out);
 
 }  // namespace gr::timerev

@@ -153,6 +153,39 @@ py::object convolve_and_sum(py::handle taps, py::handle cir) {
     return out.array;
 }
 
+py::list design_equalized(py::handle cirs, size_t antennas, py::handle eq_length, py::handle delay,
+                          double noise_power) {
+    const Matrix channels(cirs, "cirs");
+    if (!antennas || channels.rows.antennas % antennas) {
+        throw py::value_error("cirs must have a row for each antenna of each channel");
+    }
+    const EqualizerSettings settings = to_settings(eq_length, delay, noise_power);
+    const size_t length = channels.rows.length, count = length + settings.length - 1;
+    std::vector<NewMatrix> taps;
+    for (size_t row = 0; row < channels.rows.antennas; row += antennas) {
+        taps.emplace_back(antennas, count);
+    }
+    std::vector<std::optional<Tap>> gains(taps.size());
+    const Isa isa = request_variant().isa;
+    {
+        const LongWork work(taps.size() * (antennas * length + 3 * settings.length) * count);
+        for (size_t i = 0; i < taps.size(); ++i) {
+            const TapRows cir{channels.rows.row(i * antennas), antennas, length};
+            try {
+                gains[i] = equalized_design(isa, cir, settings, taps[i].data);
+            } catch (const std::invalid_argument&) {
+                // Reported if and when this channel is designed alone.
+            }
+        }
+    }
+    py::list designs;
+    for (size_t i = 0; i < taps.size(); ++i) {
+        designs.append(gains[i] ? py::object(py::make_tuple(taps[i].array, *gains[i]))
+                                : py::none());
+    }
+    return designs;
+}
+
 }  // namespace
 
 void bind_design(py::module_& module) {
@@ -166,6 +199,9 @@ void bind_design(py::module_& module) {
                "None where Levinson's recursion cannot be trusted.");
     module.def("equalized_taps", &equalize, "cir"_a, "eq_length"_a, "delay"_a, "noise_power"_a,
                "The matched filters of a unit-peak channel convolved with its equalizer, or None.");
+    module.def("equalized_designs", &design_equalized, "cirs"_a, "antennas"_a, "eq_length"_a,
+               "delay"_a, "noise_power"_a,
+               "Normalised (taps, gain), or None, for each channel of that many rows in cirs.");
     module.def("normalize_taps", &normalize, "taps"_a, "cir"_a, "delay"_a,
                "(taps at unit total energy, their pulse through cir at delay).");
 }

@@ -81,6 +81,16 @@ class Block(Owned, gr.basic_block):
         """GNU Radio sizes a buffer by its reader's decimation, so claim one until the start."""
         self.gateway.set_relative_rate(1, buffer_items())
 
+    def _pace(self, room: int) -> None:
+        """Ask for no calls with less than about half the room that the first call offers.
+
+        The scheduler halves its request down to this multiple before it waits for input, with a
+        Python call each time.
+        """
+        if not self._paced:
+            self._paced = True
+            self.gateway.set_output_multiple(1 << max(0, room.bit_length() - 2))
+
     def _listen(self, port: str, handler: str) -> None:
         """Give the messages of a new input port to the method of that name."""
         self.gateway.message_port_register_in(pmt.intern(port))
@@ -124,11 +134,8 @@ class Block(Owned, gr.basic_block):
         return True
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        if not self._paced and self._output_types:
-            # The scheduler halves its request down to this multiple before it waits for input,
-            # with a Python call each time. The first request shows how much room there is.
-            self._paced = True
-            self.gateway.set_output_multiple(1 << max(0, noutput_items.bit_length() - 2))
+        if self._output_types:
+            self._pace(noutput_items)
         if self.error is None:
             try:
                 return self._needs()

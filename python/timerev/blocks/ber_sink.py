@@ -118,29 +118,30 @@ class _Worker(Block):
             at for at in marks.union(range(first_report, end, every)) if read <= at <= end
         )
         counts = self._slicer.count_errors_between(received, sent, [at - read for at in edges])
-        position, made = read, 0
+        position, made, closed = read, 0, []
+        errors, bits = self._closed.errors + self._errors, self._closed.bits + self._bits
         for stop, count in zip(edges[1:], counts, strict=True):
             if position in ends:
-                self._close_realization()
+                if self._bits:
+                    closed.append((self._errors, self._bits))
+                self._errors = self._bits = 0
                 self._realization_ends = ends[position]
-            self._errors += count
-            self._bits += (stop - position) * self._bits_per_symbol
-            position = stop
-            errors, reports = self._closed.errors + self._errors, position % every == 0
+            new_bits = (stop - position) * self._bits_per_symbol
+            self._errors, self._bits = self._errors + count, self._bits + new_bits
+            errors, bits, position = errors + count, bits + new_bits, stop
+            reports = position % every == 0
             if reports:
-                out[made] = errors / (self._closed.bits + self._bits)
+                out[made] = errors / bits
                 made += 1
             may_stop = position == self._realization_ends if self._realization_ends else reports
             if may_stop and 0 < self._max_errors <= errors:
                 self._enough = True
                 break
+        if closed:
+            self._closed += Tally.of_each(closed)
         self.gateway.consume_each(position - read)
         self._nudger.now_and_then()
         return made
-
-    def _close_realization(self) -> None:
-        self._closed = self.tally()
-        self._errors = self._bits = 0
 
     def _check_sent(self, sent: np.ndarray) -> None:
         stray = ~(np.abs(sent - self._points[self._slicer.decide(sent)]) <= 1e-3)

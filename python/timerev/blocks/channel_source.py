@@ -17,6 +17,7 @@ class ChannelStream(Block):
         super().__init__(name, [], [channel_state(self.antennas, self.cir_length)])
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        self._pace(len(outputs[0]))
         done = self.gateway.nitems_written(0)
         count = min(len(outputs[0]), self._count - done)
         for index in range(count):

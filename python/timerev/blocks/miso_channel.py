@@ -108,8 +108,11 @@ class _Worker(Block):
         read, written = gateway.nitems_read(0), gateway.nitems_written(0)
         available = min(map(len, inputs[:antennas]))
         ending = self._ends_at(read + available)
-        states = inputs[antennas] if self._fixed is None else None
+        states = inputs[antennas].reshape(-1, *self._shape) if self._fixed is None else None
         lengths = tags.find(gateway, tags.LENGTH, read, read + available)
+        if states is not None:
+            # Converting them together is cheaper than one at a time.
+            states = self._finite(states[: len(lengths) + 1]).astype(np.complex128)
         noise_power, plan = self.noise_power, []
         used = states_used = made = 0
         while made < len(out):
@@ -118,9 +121,9 @@ class _Worker(Block):
                 if used == available or (states is not None and states_used == len(states)):
                     break
                 if states is not None:
-                    taps = states[states_used].reshape(self._shape)
+                    taps = states[states_used]
                     states_used += 1
-                self._begin(read + used, lengths.get(read + used), taps)
+                self._begin(read + used, lengths.get(read + used))
             if self._ends is None:
                 self._ends = min((at for at in lengths if at > self._begins), default=None)
             if ending and (self._ends is None or self._ends > read + available):
@@ -150,15 +153,22 @@ class _Worker(Block):
             gateway.consume(antennas, states_used)
         return made
 
-    def _begin(self, position: int, length: Any, state: np.ndarray | None) -> None:
-        if state is not None:
-            if length is None:
-                raise ValueError(
-                    f"input 0 has no timerev_length tag at sample {position}: a channel stream "
-                    "needs bursts, from a precoder that reads the same stream"
-                )
-            if not np.isfinite(state).all():
-                raise ValueError(f"cir must be finite, but realization {self._segments} is not")
+    def _finite(self, states: np.ndarray) -> np.ndarray:
+        """The channels before the first that is not finite, which is refused in its turn."""
+        finite = np.isfinite(states)
+        if finite.all():
+            return states
+        good = finite.all(axis=(1, 2)).argmin()
+        if not good and not self._open:
+            raise ValueError(f"cir must be finite, but realization {self._segments} is not")
+        return states[:good]
+
+    def _begin(self, position: int, length: Any) -> None:
+        if self._fixed is None and length is None:
+            raise ValueError(
+                f"input 0 has no timerev_length tag at sample {position}: a channel stream "
+                "needs bursts, from a precoder that reads the same stream"
+            )
         self._open, self._begins, self._flushing = True, position, False
         self._ends = None if length is None else position + tags.count(length, "timerev_length")
         realization = self._first + self._segments

@@ -1,6 +1,6 @@
 """The streaming machinery behind every precoder block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,8 @@ from .shell import Inlet, Shell
 _PULSE = pmt.intern("pulse")
 # The most samples that a back-off spreads symbols over at a time.
 _SPREAD = 2**16
+# Channels are designed together for bursts of about this many samples, over all antennas.
+_DESIGNED_AHEAD = 2**21
 
 
 class PrecoderShell(Shell):
@@ -110,6 +112,7 @@ class _Worker(Block):
             recipe = recipe or self.recipe
             self._design = None if fixed is None else recipe.apply(fixed)
             self._fixed, self.recipe = fixed, recipe
+            self._ahead: Iterator[Precoder] = iter(())
 
     def _on_cir(self, message: Any) -> None:
         vector = pmt.cdr(message) if pmt.is_pair(message) else message
@@ -125,6 +128,7 @@ class _Worker(Block):
         self._in_use: Precoder | None = None
         self._open = False
         self._bursts = 0
+        self._ahead = iter(())
         # Within the open burst: where it began on the output, and the samples in and out so far.
         self._origin = self._taken = self._sent = 0
         # Known once the burst's last symbol is in sight.
@@ -141,7 +145,7 @@ class _Worker(Block):
         symbols = inputs[0]
         ending = self._inlet.ends_at(gateway.nitems_read(0) + len(symbols))
         written = gateway.nitems_written(0)
-        states = inputs[1] if self._fixed is None else None
+        states = inputs[1].reshape(-1, *self._shape) if self._fixed is None else None
         truths = {}
         if states is not None:
             first = self._bursts
@@ -155,8 +159,8 @@ class _Worker(Block):
                     break
                 design, cir = self._design, self._fixed
                 if states is not None:
-                    cir = states[states_used].reshape(self._shape)
-                    design = self._designed_for(cir, truths.get(self._bursts))
+                    cir = states[states_used]
+                    design = self._next_design(states[states_used:], truths.get(self._bursts))
                     states_used += 1
                 self._begin(written + made)
                 taps = self._retune(written + made, design, cir)
@@ -188,9 +192,13 @@ class _Worker(Block):
         for key, value in self._burst_tags:
             self._tag(offset, key, value)
 
-    def _designed_for(self, cir: np.ndarray, truth: Any) -> Precoder:
-        """A burst's design, with the true gain if its estimate carries the true channel."""
-        design = self.recipe.apply(cir)
+    def _next_design(self, cirs: np.ndarray, truth: Any) -> Precoder:
+        """The design for cirs[0], with the true gain if that estimate carries the true channel."""
+        design = next(self._ahead, None)
+        if design is None:
+            samples = ((self._symbols or 0) + self._tail) * self._shape[0]
+            self._ahead = self.recipe._apply_to_each(cirs[: 1 + _DESIGNED_AHEAD // samples].copy())
+            design = next(self._ahead)
         if truth is None:
             return design
         channel = np.reshape(pmt.c32vector_elements(truth), self._shape)

@@ -31,6 +31,17 @@ def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: flo
     return convolve(matched, equalizer / np.abs(equalizer).max())
 
 
+def quick_designs(
+    cirs: np.ndarray, eq_length: int, delay: int, noise_power: float
+) -> list[tuple[np.ndarray, complex] | None]:
+    """Normalised taps and gain for each of (channels, antennas, taps) that one kernel can do."""
+    count, antennas, length = cirs.shape
+    if length > _MAX_DIRECT_LENGTH:
+        return [None] * count
+    rows = cirs.reshape(-1, length)
+    return _kernels.equalized_designs(rows, antennas, eq_length, delay, noise_power)
+
+
 def _solve_by_qr(
     matched: np.ndarray, focus: np.ndarray, eq_length: int, delay: int, noise_power: float
 ) -> np.ndarray:

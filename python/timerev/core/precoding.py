@@ -1,6 +1,6 @@
 """Precoder design: from a channel to the taps that each antenna filters its symbols with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from .. import _kernels
 from . import checks, joint_zf, real_mmse
 from .convolution import pulse
-from .equalizer import equalized_taps
+from .equalizer import equalized_taps, quick_designs
 from .modulation import constellation
 
 DEFAULT_RATE_BACKOFF = 4
@@ -69,6 +69,14 @@ class Recipe:
         if channel.shape[1] != self.cir_length:
             raise ValueError(f"cir must have {self.cir_length} taps, not {channel.shape[1]}")
         return self._design(channel)
+
+    def _apply_to_each(self, cirs: np.ndarray) -> Iterator[Precoder]:
+        """As `apply`, but faster for many. A bad channel is refused when its turn comes."""
+        quick: list[tuple[np.ndarray, complex] | None] = [None] * len(cirs)
+        if SCHEMES[self.scheme].taps is _equalized and self.eq_length:
+            quick = quick_designs(cirs, self.eq_length, self.delay, self.noise_power)
+        for index, done in enumerate(quick):
+            yield Precoder(done[0], self.delay, done[1]) if done else self.apply(cirs[index])
 
     def _design(self, channel: np.ndarray) -> Precoder:
         rules = SCHEMES[self.scheme]

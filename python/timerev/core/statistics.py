@@ -1,6 +1,7 @@
 """Error rates with 95 % intervals. Errors cluster by channel, so the sample is the realizations."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scipy import special
@@ -33,6 +34,21 @@ class Tally:
     def of(cls, errors: float, bits: int) -> "Tally":
         """One realization. Integer counts stay exact at any size."""
         return cls(1, bits, errors, bits * bits, errors * errors, errors * bits, errors / bits)
+
+    @classmethod
+    def of_each(cls, counts: Sequence[tuple[int, int]]) -> "Tally":
+        """The sum of `of` over (errors, bits) pairs, without a tally for each."""
+        rates = sorted([errors / bits for errors, bits in counts], reverse=True)
+        return cls(
+            len(counts),
+            sum([bits for _, bits in counts]),
+            sum([errors for errors, _ in counts]),
+            sum([bits * bits for _, bits in counts]),
+            sum([errors * errors for errors, _ in counts]),
+            sum([errors * bits for errors, bits in counts]),
+            max(rates, default=0.0),
+            tuple(rates[1:_TAIL_CHANNELS]),
+        )
 
     @classmethod
     def of_rate(cls, rate: float) -> "Tally":
