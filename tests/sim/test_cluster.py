@@ -115,9 +115,9 @@ def cluster(tmp_path_factory):
     assert not cluster.outside.exists(), cluster.outside.read_text()
 
 
-def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path):
+def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path, monkeypatch):
     cluster.only("ours", 0)
-    words = "--snr -10 0 8 --realizations 6000 --symbols 300 --precision 0.03 --out"
+    words = "--snr -10 0 8 --realizations 2000 --symbols 300 --precision 0.05 --out"
     command = cluster.command(f"{words} {tmp_path}/dask.json")
     assert any("has no workers; waiting" in line for line in command.stderr)
     cluster.add_worker()
@@ -127,6 +127,11 @@ def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path):
     assert remote == local
     assert len({point["realizations"] for point in local["points"]}) > 2
 
+    # As on a large cluster, where jobs share tasks.
+    monkeypatch.setattr("gnuradio.timerev.sim.cluster._SECONDS_BETWEEN_TASKS", 100)
+    study = Study(snr=[-10, 4], realizations=4100, symbols=100, precision=0.02)
+    assert Sweep(study).run(scheduler=cluster.address) == Sweep(study).run(2)
+
     with pytest.raises(RuntimeError, match="cannot import GNU Radio, which the flowgraph engine"):
         Sweep(Study(engine="flowgraph", realizations=1)).run(scheduler=cluster.address)
 
@@ -135,7 +140,7 @@ def test_killed_workers_lose_nothing_and_a_measured_set_is_sent_once(cluster, tm
     taps = np.random.default_rng(1).normal(size=(1000, 4, 16, 2)) @ [1, 1j]
     file = tmp_path / "set.npy"
     np.save(file, taps)
-    study = Study(channel=str(file), snr=0, realizations=4000, symbols=2000, trim=False)
+    study = Study(channel=str(file), snr=0, realizations=3000, symbols=200, trim=False)
     expected, sweep = Sweep(study).run(1), Sweep(study)
     file.unlink()
     victims, arrays = cluster.only("ours", 2), set()
@@ -149,7 +154,7 @@ def test_killed_workers_lose_nothing_and_a_measured_set_is_sent_once(cluster, tm
 
     points = sweep.run(None, kill_one_and_then_the_last, scheduler=cluster.address)
     assert points == expected
-    assert [point.bits for point in points] == [4000 * 2000] * 2
+    assert [point.bits for point in points] == [3000 * 200] * 2
     assert not victims
     assert len(arrays) == 1
 

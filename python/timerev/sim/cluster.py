@@ -1,14 +1,18 @@
 """Runs jobs on Dask distributed. Dask sees only bytes, so its scheduler needs nothing of ours."""
 
 import logging
+import math
 import re
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakSet
 
 from .. import __version__
 from ..core.statistics import Tally
@@ -25,84 +29,94 @@ except ImportError:
 _SECONDS_TO_CONNECT = 3
 _SECONDS_TO_CLOSE = 1
 _SECONDS_BETWEEN_HEAD_COUNTS = 1.0
-_JOBS_PER_THREAD = 4
+_TASKS_PER_THREAD = 4
 # Also what a cluster without workers sees waiting, and an adaptive one grows for.
-_FEWEST_JOBS = 16
+_FEWEST_TASKS = 16
+# A task costs this process up to 4 ms. Short jobs share one, so that a large cluster stays fed.
+_SECONDS_BETWEEN_TASKS = 0.008
+_MOST_JOBS_PER_TASK = 16
 
 
+@dataclass(eq=False)
+class _Task:
+    """Jobs with the same arrays. Dask drops a task, or its result, once nobody holds its future."""
+
+    engine: str
+    arrays: list[Any]
+    parcels: list[bytes] = field(default_factory=list)
+    future: Any = None
+    replies: list[bytes] | None = None
+
+
+@dataclass
 class _Ticket:
-    def __init__(self, future: Any, out: set["_Ticket"]) -> None:
-        self.future, self._out = future, out
-        self.reply: bytes | str | None = None
-        out.add(self)
+    task: _Task
+    index: int
 
     def done(self) -> bool:
-        return self.reply is not None or self.future.done()
+        future = self.task.future
+        return self.task.replies is not None or (future is not None and future.done())
 
     def cancel(self) -> None:
-        """Dask drops a job, or its result, once nobody holds its future."""
-        self._out.discard(self)
-        self.future.release()
+        """A task ends with its last ticket."""
+        del self.task
 
 
 class ClusterPool:
     def __init__(self, address: str, tell: Callable[[str], None]) -> None:
         self._address, self._tell = _checked(address), tell
         self._name = uuid.uuid4().hex
-        self._out: set[_Ticket] = set()
+        self._out: WeakSet[_Task] = WeakSet()
+        self._filling: _Task | None = None
+        self._seconds_per_job = math.inf
         self._arrays: dict[parcels.Key, tuple[memoryview, Any]] = {}
         self._submitted = 0
         self._threads: int | None = None
         self._counted = -_SECONDS_BETWEEN_HEAD_COUNTS
         self._run = _job_function()
         # Dask logs a traceback for faults that are reported here in one line.
-        self._log = logging.getLogger("distributed")
-        self._log_level = self._log.level
-        self._log.setLevel(logging.CRITICAL + 1)
+        self._quiet = ExitStack()
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            self._quiet.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL + 1)
         try:
-            self._client = distributed.Client(
-                self._address, timeout=_SECONDS_TO_CONNECT, set_as_default=False
-            )
+            self._client = _connect(self._address)
         except Exception as fault:
-            self._log.setLevel(self._log_level)
+            self._quiet.close()
             reason = "" if isinstance(fault, OSError) else f" ({fault!r})"
             raise ConnectionError(f"no Dask scheduler answers at {self._address}{reason}") from None
 
     def capacity(self) -> int:
-        return max(_FEWEST_JOBS, _JOBS_PER_THREAD * self._count_threads())
+        return max(_FEWEST_TASKS, _TASKS_PER_THREAD * self._count_threads()) * self._jobs_per_task()
 
     def submit(self, work: Work) -> _Ticket:
         parcel, arrays = parcels.pack(work)
-        self._submitted += 1
+        if [key for key, _ in arrays] != list(self._arrays):
+            self._dispatch()
         with self._faults_explained():
             self._arrays = {key: self._arrays.get(key) or self._send(view) for key, view in arrays}
-            future = self._client.submit(
-                self._run,
-                __version__,
-                work.engine,
-                parcel,
-                *(self._arrays[key][1] for key, _ in arrays),
-                key=(f"timerev-{self._name}", self._submitted),
-                # Tallies are added in order, so the oldest job is the one that is waited for.
-                priority=-self._submitted,
-            )
-        return _Ticket(future, self._out)
+        task = self._filling or _Task(work.engine, [self._arrays[key][1] for key, _ in arrays])
+        self._filling = task
+        task.parcels.append(parcel)
+        if len(task.parcels) >= self._jobs_per_task():
+            self._dispatch()
+        return _Ticket(task, len(task.parcels) - 1)
 
     def result(self, ticket: _Ticket) -> list[Tally]:
-        while ticket.reply is None:
+        task = ticket.task
+        if task is self._filling:
+            self._dispatch()
+        while task.replies is None:
             self._count_threads()
-            with self._faults_explained(), suppress(distributed.TimeoutError):
-                self._fetch(ticket)
-        ticket.cancel()
-        if isinstance(ticket.reply, str):
-            raise RuntimeError(ticket.reply)
-        return parcels.tallies_of(ticket.reply)
+            if refusal := self._fetch(task):
+                raise RuntimeError(refusal)
+        return parcels.tallies_of(task.replies[ticket.index])
 
     def close(self) -> None:
         # The scheduler drops a client's jobs when it leaves, in whatever way.
         with suppress(Exception):
             self._client.close(timeout=_SECONDS_TO_CLOSE)
-        self._log.setLevel(self._log_level)
+        self._quiet.close()
 
     def _send(self, view: memoryview) -> tuple[memoryview, Any]:
         """As a task, which the scheduler keeps: scattered data would die with its workers."""
@@ -111,17 +125,47 @@ class ClusterPool:
             key = f"timerev-array-{uuid.uuid4().hex}"
             return view, self._client.submit(bytes, bytes(view), key=key)
 
-    def _fetch(self, ticket: _Ticket) -> None:
-        """Gets all finished jobs in one round trip, since one each would limit a large cluster."""
-        if not ticket.future.done():
-            # Waits for the job's end, and leaves a failure for `gather` to raise.
-            ticket.future.exception(_SECONDS_BETWEEN_HEAD_COUNTS)
-        others = [t for t in self._out if t.reply is None and t.future.status == "finished"]
-        tickets = list({ticket, *others})
-        replies = self._client.gather([each.future for each in tickets])
-        for each, reply in zip(tickets, replies, strict=True):
-            each.reply = reply
-            each.future.release()
+    def _jobs_per_task(self) -> int:
+        wanted = (self._threads or 0) * _SECONDS_BETWEEN_TASKS / self._seconds_per_job
+        return max(1, min(math.ceil(wanted), _MOST_JOBS_PER_TASK))
+
+    def _dispatch(self) -> None:
+        task, self._filling = self._filling, None
+        if task is None:
+            return
+        self._submitted += 1
+        with self._faults_explained():
+            task.future = self._client.submit(
+                self._run,
+                __version__,
+                task.engine,
+                task.parcels,
+                *task.arrays,
+                key=(f"timerev-{self._name}", self._submitted),
+                # Tallies are added in order, so the oldest job is the one that is waited for.
+                priority=-self._submitted,
+            )
+        self._out.add(task)
+
+    def _fetch(self, awaited: _Task) -> str | None:
+        """Gets all finished tasks in one round trip, or the reason why a worker is unfit."""
+        with self._faults_explained():
+            try:
+                if not awaited.future.done():
+                    # Waits for the task's end, and leaves a failure for `gather` to raise.
+                    awaited.future.exception(_SECONDS_BETWEEN_HEAD_COUNTS)
+            except distributed.TimeoutError:
+                return None
+            tasks = [t for t in self._out if t is awaited or t.future.status == "finished"]
+            outcomes = self._client.gather([task.future for task in tasks])
+        for task, outcome in zip(tasks, outcomes, strict=True):
+            if isinstance(outcome, str):
+                return outcome
+            task.replies, seconds = outcome
+            self._seconds_per_job = max(seconds / len(task.parcels), 1e-6)
+            task.future.release()
+            self._out.discard(task)
+        return None
 
     def _count_threads(self) -> int:
         if time.monotonic() - self._counted >= _SECONDS_BETWEEN_HEAD_COUNTS:
@@ -146,6 +190,23 @@ class ClusterPool:
             raise ConnectionError(f"lost the Dask scheduler at {self._address}") from None
 
 
+def _connect(address: str) -> Any:
+    """Dask's time limit does not cover a port that accepts the call and then says nothing."""
+    client: Future[Any] = Future()
+
+    def connect() -> None:
+        try:
+            limit = _SECONDS_TO_CONNECT
+            client.set_result(distributed.Client(address, timeout=limit, set_as_default=False))
+        except Exception as fault:
+            client.set_exception(fault)
+
+    threading.Thread(target=connect, daemon=True).start()
+    if not wait([client], _SECONDS_TO_CONNECT + 2).done:
+        raise TimeoutError
+    return client.result()
+
+
 def _checked(address: str) -> str:
     if not isinstance(address, str):
         raise TypeError(f"scheduler must be an address as text, not {type(address).__name__}")
@@ -155,14 +216,15 @@ def _checked(address: str) -> str:
     return address
 
 
-def _job_function() -> Callable[..., bytes | str]:
+def _job_function() -> Callable[..., Any]:
     """A nested function is sent as code, so it runs even where this package is missing.
 
-    It checks with every job, since workers may join at any time, and returns text to refuse one.
+    It checks every time, since workers come and go. It returns a refusal, or replies and seconds.
     """
 
-    def run(version: str, engine: str, parcel: bytes, *arrays: bytes) -> bytes | str:
+    def run(version: str, engine: str, jobs: list[bytes], *arrays: bytes) -> Any:
         import socket
+        import time
         from importlib import import_module
 
         worker = f"a Dask worker on {socket.gethostname()}"
@@ -170,7 +232,7 @@ def _job_function() -> Callable[..., bytes | str]:
             found = import_module("gnuradio.timerev").__version__
             if found != version:
                 return f"{worker} has gr-timerev {found}; install {version} there, as here"
-            jobs = import_module("gnuradio.timerev.sim.parcels")
+            run_job = import_module("gnuradio.timerev.sim.parcels").run
         except ImportError as fault:
             return f"{worker} cannot import gr-timerev ({fault}); install {version} there"
         if engine == "flowgraph":
@@ -181,6 +243,7 @@ def _job_function() -> Callable[..., bytes | str]:
                     f"{worker} cannot import GNU Radio, which the flowgraph engine needs; "
                     "install it there, or use the engine fast or exact"
                 )
-        return jobs.run(parcel, arrays)
+        start = time.monotonic()
+        return [run_job(job, arrays) for job in jobs], time.monotonic() - start
 
     return run
