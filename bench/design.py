@@ -6,13 +6,14 @@ import os
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import math
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
 from gnuradio.timerev import design
 from gnuradio.timerev.core.precoding import recipe
 from scipy.linalg import convolution_matrix
-from timing import time_interleaved
+from timing import Spread, time_interleaved
 
 ANTENNAS, CIR_LENGTH = 4, 33
 EQ_LENGTHS = [33, 129, 513, 2049, 8193]
@@ -41,19 +42,20 @@ def compare_with_lstsq(cir: np.ndarray) -> None:
     print(f"M={ANTENNAS}, L=E={CIR_LENGTH}: time, and speed over lstsq as median (quartiles)")
     for name in timings.rounds:
         ratio = timings.speedup(name, "numpy.linalg.lstsq")
-        print(f"  {name:24}{timings.seconds(name) * 1e6:9.1f} us  {ratio}")
+        target = "  target 20" if name == "design, etr" else ""
+        print(f"  {name:24}{timings.seconds(name) * 1e6:9.1f} us  {ratio}{target}")
 
 
 def show_growth(cir: np.ndarray) -> None:
     timings = time_interleaved(
         {str(length): partial(design, cir, "etr", length) for length in EQ_LENGTHS}, rounds=5
     )
-    print("Growth in E: time, and the exponent since the row above")
+    print("Growth in E: time, and the exponent since the row above (quartiles); target at most 2")
     for shorter, length in zip([None, *EQ_LENGTHS], EQ_LENGTHS, strict=False):
         line = f"  E={length:<6}{timings.seconds(str(length)) * 1e6:11.1f} us"
         if shorter:
-            growth = timings.speedup(str(shorter), str(length)).median
-            line += f"  {math.log(growth, length / shorter):.2f}"
+            growth = timings.speedup(str(shorter), str(length))
+            line += f"  {Spread(*(math.log(x, length / shorter) for x in astuple(growth)))}"
         print(line)
 
 

@@ -7,9 +7,13 @@ from gnuradio import timerev
 from gnuradio.timerev.sim.runner import Sweep
 from gnuradio.timerev.sim.study import Study
 from scipy.signal import oaconvolve
-from timing import time_interleaved
+from timing import Timings, time_interleaved
 
-REALIZATIONS = 20
+# The engine runs a whole sweep, its set-up included. The script has none, so a few realizations
+# show its speed.
+REALIZATIONS = 500
+SCRIPT_REALIZATIONS = 20
+TARGET = 20
 SYMBOLS = 100_000
 SNR_DB = 0.0
 
@@ -24,7 +28,7 @@ def script(modulation: str, tuned: bool) -> float:
     kind = real if real_only else np.result_type(real, np.complex64)
     deviation = real(np.sqrt(axes * 10 ** (-SNR_DB / 10) / 2))
     errors = 0
-    for _ in range(REALIZATIONS):
+    for _ in range(SCRIPT_REALIZATIONS):
         cir = (rng.standard_normal((4, 33)) + 1j * rng.standard_normal((4, 33))) * amplitudes
         precoder = timerev.design(cir)
         pulse = precoder.pulse(cir)
@@ -35,7 +39,7 @@ def script(modulation: str, tuned: bool) -> float:
         received = oaconvolve(sent, pulse)[precoder.delay :][:SYMBOLS].view(real)
         received += deviation * rng.standard_normal(len(received), real)
         errors += np.count_nonzero((received.reshape(SYMBOLS, -1)[:, :axes] > 0) != bits)
-    return errors / (REALIZATIONS * SYMBOLS * axes)
+    return errors / (SCRIPT_REALIZATIONS * SYMBOLS * axes)
 
 
 def engine(modulation: str) -> float:
@@ -51,11 +55,14 @@ def main() -> None:
             "script": partial(script, modulation, False),
             "tuned script": partial(script, modulation, True),
         }
-        timings = time_interleaved(runs)
+        rounds = time_interleaved(runs).rounds
+        counts = dict.fromkeys(runs, SCRIPT_REALIZATIONS) | {"fast": REALIZATIONS}
+        timings = Timings({name: rounds[name] / counts[name] for name in runs})
         for name, run in runs.items():
-            speed = REALIZATIONS * SYMBOLS / timings.seconds(name) / 1e6
+            speed = SYMBOLS / timings.seconds(name) / 1e6
             ratio = timings.speedup("fast", name)
-            print(f"{modulation:<6}{name:<16}{speed:>12.1f}{run():>12.2e}  {ratio}")
+            target = f"  target {TARGET}" if name == "script" else ""
+            print(f"{modulation:<6}{name:<16}{speed:>12.1f}{run():>12.2e}  {ratio}{target}")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import argparse
 import itertools
 import statistics
 from collections.abc import Callable, Iterable
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from gnuradio.timerev import _kernels
 from gnuradio.timerev._kernels import FilterBank, FilterSum
 from kernel_peers import Peer, Samples, multiply_add_loop
 from scipy.signal import oaconvolve
-from timing import Timings, time_interleaved
+from timing import Spread, Timings, time_interleaved
 
 HEADLINE_SHAPES = [(4, 9), (4, 33), (4, 65), (8, 65), (64, 65)]
 GRID_SHAPES = list(itertools.product([2, 4, 8, 64], [9, 33, 65, 129, 513]))
@@ -82,7 +83,7 @@ def report_filters(shapes: Iterable[tuple[int, int]], count: int) -> None:
     print(f"Filters, {count} samples a call: ns a sample and antenna; speed-up (quartiles)")
     names = ["ours", "fir", "fft", "liquid", "scipy"]
     print(f"{'':10} {'M':>3} {'taps':>4}", *(f"{name:>7}" for name in names), " over stock")
-    speedups = []
+    speedups: dict[Kind, list[Spread]] = {FilterBank: [], FilterSum: []}
     for kind, (antennas, length) in itertools.product([FilterBank, FilterSum], shapes):
         case = Case(kind, antennas, length, count)
         timings = time_per_sample(
@@ -95,16 +96,19 @@ def report_filters(shapes: Iterable[tuple[int, int]], count: int) -> None:
             }
         )
         speedup = timings.speedup("ours", over=timings.fastest("fir", "fft"))
-        speedups.append(speedup.median)
+        speedups[kind].append(speedup)
         costs = (f"{timings.seconds(name) / antennas * 1e9:7.3f}" for name in names)
         print(f"{kind.__name__:10} {antennas:3} {length:4}", *costs, "", speedup, flush=True)
-    print(f"geometric mean {statistics.geometric_mean(speedups):.2f}, least {min(speedups):.2f}")
+    for kind, cases in speedups.items():
+        mean = Spread(*map(statistics.geometric_mean, zip(*map(astuple, cases), strict=True)))
+        least = min(cases, key=lambda case: case.median)
+        print(f"{kind.__name__:10} geometric mean {mean}, target 4; least {least}, target 2")
 
 
 def report_direct_form(count: int) -> None:
     variant = FilterBank([1], "direct").variant
     peak = multiply_add_loop(variant.split("-")[1])
-    print(f"\n{variant}, M = 4: share of the multiply-add peak (quartiles)")
+    print(f"\n{variant}, M = 4: share of the multiply-add peak (quartiles); target 0.70")
     for kind, length in itertools.product([FilterBank, FilterSum], [9, 17]):
         case = Case(kind, 4, length, count)
         call, _ = case.ours(variant)

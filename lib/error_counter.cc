@@ -53,13 +53,15 @@ private:
     std::atomic<bool>& busy_;
 };
 
+// Zeros, aligned for any vector.
+template <class Item>
 class Row {
 public:
-    explicit Row(size_t size) : floats_(allocate_floats(2 * size)) {
-        std::fill_n(data(), size, Sample());
+    explicit Row(size_t size) : floats_(allocate_floats(size * sizeof(Item) / sizeof(float))) {
+        std::uninitialized_fill_n(data(), size, Item());
     }
 
-    Sample* data() const { return reinterpret_cast<Sample*>(floats_.get()); }
+    Item* data() const { return reinterpret_cast<Item*>(floats_.get()); }
 
 private:
     AlignedFloats floats_;
@@ -75,11 +77,11 @@ struct ErrorCounter::Tile {
           room(size + screen_padding + RandomWords::batch_words) {}
 
     const size_t overlap, step, size, room;
-    Row symbols{overlap + room}, received{room};
-    std::vector<uint64_t> words = std::vector<uint64_t>(room);
+    Row<Sample> symbols{overlap + room}, received{room};
+    Row<uint64_t> words{room};
     // Of the doubtful symbols alone.
-    Row kept_received{room}, kept_sent{room}, kept_noise{room};
-    std::vector<uint64_t> kept_words = std::vector<uint64_t>(room);
+    Row<Sample> kept_received{room}, kept_sent{room}, kept_noise{room};
+    Row<uint64_t> kept_words{room};
 };
 
 ErrorCounter::ErrorCounter(const VariantRequest& request, const Sample* points, size_t order,

@@ -28,7 +28,23 @@ HWY_INLINE Words multiply_low_halves(Words a, uint32_t b) {
 }
 
 HWY_INLINE Words join(Words low, Words high) {
+#if HWY_TARGET == HWY_AVX3
+    return Words{_mm512_mask_shuffle_epi32(low.raw, 0xAAAA, high.raw, _MM_PERM_CCAA)};
+#else
     return hn::Or(hn::And(low, hn::Set(dw, 0xFFFFFFFF)), hn::ShiftLeft<32>(high));
+#endif
+}
+
+HWY_INLINE void store_in_turn(Words first, Words second, uint64_t* to) {
+#if HWY_TARGET == HWY_AVX3
+    // Two shuffles, where Highway 1.0 takes six.
+    const __m512i low = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
+    const __m512i high = _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15);
+    _mm512_storeu_si512(to, _mm512_permutex2var_epi64(first.raw, low, second.raw));
+    _mm512_storeu_si512(to + word_lanes, _mm512_permutex2var_epi64(first.raw, high, second.raw));
+#else
+    hn::StoreInterleaved2(first, second, dw, to);
+#endif
 }
 
 struct Block {
@@ -71,9 +87,8 @@ void philox(uint64_t key, Draw draw, uint64_t counter, uint64_t* words, size_t c
             TIMEREV_UNROLL for (Block& block : blocks) block.round(keys[r][0], keys[r][1]);
         }
         TIMEREV_UNROLL for (size_t i = 0; i < chains; ++i) {
-            hn::StoreInterleaved2(join(blocks[i].x0, blocks[i].x1),
-                                  join(blocks[i].x2, blocks[i].x3), dw,
-                                  words + at + 2 * i * word_lanes);
+            store_in_turn(join(blocks[i].x0, blocks[i].x1), join(blocks[i].x2, blocks[i].x3),
+                          words + at + 2 * i * word_lanes);
         }
     }
 }

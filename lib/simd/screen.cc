@@ -19,87 +19,105 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::timerev::HWY_NAMESPACE {
 namespace {
 
-// A lane holds one sample, or one random word.
+constexpr hn::RebindToSigned<FloatTag> di;
+constexpr hn::RebindToUnsigned<FloatTag> du;
 constexpr hn::Repartition<uint64_t, FloatTag> dw;
-using Words = hn::Vec<decltype(dw)>;
-
-using WordMask = hn::Mask<decltype(dw)>;
+// Samples, or random words, in a vector.
 constexpr size_t step = lanes / 2;
+static_assert(lanes <= screen_padding);
 
-// Moves the chosen lanes to the front. Highway 1.0's Compress copies its table on every call.
-#if HWY_TARGET == HWY_AVX3
-HWY_INLINE Words pack(Words v, WordMask chosen) {
-    return Words{_mm512_mask_compress_epi64(v.raw, chosen.raw, v.raw)};
-}
-#else
+// For each set of samples, the lanes that move them to the front. This beats Highway's Compress.
 struct PackingOrders {
-    int32_t of_mask[1 << step][lanes];
+    uint8_t of_set[1 << step][lanes];
 };
 
 constexpr PackingOrders packing_orders = [] {
     PackingOrders orders{};
-    for (size_t mask = 0; mask < 1 << step; ++mask) {
+    for (size_t set = 0; set < 1 << step; ++set) {
         for (size_t from = 0, to = 0; from < lanes; ++from) {
-            if (mask >> (from / 2) & 1) orders.of_mask[mask][to++] = int32_t(from);
+            if (set >> (from / 2) & 1) orders.of_set[set][to++] = uint8_t(from);
         }
     }
     return orders;
 }();
 
-HWY_INLINE Words pack(Words v, WordMask chosen) {
-    uint8_t bits[8];
-    hn::StoreMaskBits(dw, chosen, bits);
-    const auto order = hn::SetTableIndices(df, packing_orders.of_mask[bits[0]]);
-    return hn::BitCast(dw, hn::TableLookupLanes(hn::BitCast(df, v), order));
-}
-#endif
-
 HWY_INLINE Floats on_both_axes(Sample x) {
     return hn::OddEven(hn::Set(df, x.imag()), hn::Set(df, x.real()));
 }
 
-// At least the squared radius, -power ln(u), of each word's noise, on both axes. The word's top 24
-// bits are at most u, and a float's bits, read as an integer, never overstate its logarithm.
-HWY_INLINE Floats squared_radius_bound(Words words, float power) {
-    constexpr hn::RebindToSigned<FloatTag> di;
+// At least the squared radius, -power ln(u), of each word's noise. The word's top 24 bits are at
+// most u, and a float's bits, read as an integer, never overstate its logarithm.
+HWY_INLINE Floats squared_radius_bound(const uint64_t* words, float power) {
     constexpr float exponent_of_one = 127 + 24, rounding = 1e-3f;
-    const Floats top = hn::DupEven(hn::ConvertTo(df, hn::BitCast(di, hn::ShiftRight<40>(words))));
+    const auto high = hn::ConcatOdd(du, hn::BitCast(du, hn::LoadU(dw, words + step)),
+                                    hn::BitCast(du, hn::LoadU(dw, words)));
+    const Floats top = hn::ConvertTo(df, hn::BitCast(di, hn::ShiftRight<8>(high)));
     const float per_octave = power * float(M_LN2);
     return hn::NegMulAdd(hn::ConvertTo(df, hn::BitCast(di, top)),
                          hn::Set(df, per_octave * 0x1p-23f),
                          hn::Set(df, per_octave * (exponent_of_one + rounding)));
 }
 
-}  // namespace
+using AllRows = SymbolRows<const Sample, const uint64_t>;
 
-size_t screen(const SafeZone& zone, float noise_power, SymbolRows<const Sample, const uint64_t> all,
-              size_t count, SymbolRows<Sample, uint64_t> kept) {
+// Writes a bit for each doubtful symbol, a vector's worth to each of `sets`.
+HWY_NOINLINE void mark(const SafeZone& zone, float noise_power, const AllRows& rows, size_t begin,
+                       size_t end, uint16_t* sets) {
+    const auto [received, sent, words] = rows;
     const Floats lowest = on_both_axes(zone.lowest), highest = on_both_axes(zone.highest);
     const Floats half_width = hn::Set(df, zone.half_width);
-    size_t size = 0;
-    const auto sift = [&](size_t at, WordMask present) HWY_ATTR {
-        const Floats received = hn::LoadU(df, as_floats(all.received + at));
-        const Floats sent = hn::LoadU(df, as_floats(all.sent + at));
-        const Words words = hn::LoadU(dw, all.words + at);
-        const Floats clamped = hn::Min(hn::Max(received, lowest), highest);
-        const Floats margin = hn::Sub(half_width, hn::AbsDiff(clamped, sent));
+    for (size_t at = begin; at < end; at += lanes) {
+        Floats offsets[2];
+        TIMEREV_UNROLL for (size_t i = 0; i < 2; ++i) {
+            const Floats x = hn::LoadU(df, as_floats(received + at + i * step));
+            offsets[i] = hn::AbsDiff(hn::Min(hn::Max(x, lowest), highest),
+                                     hn::LoadU(df, as_floats(sent + at + i * step)));
+        }
+        const Split offset = deinterleave(offsets[0], offsets[1]);
+        const Floats margin = hn::Sub(half_width, hn::Max(offset.re, offset.im));
         const auto safe =
-            hn::Gt(hn::Mul(margin, hn::Abs(margin)), squared_radius_bound(words, noise_power));
-        const Words unsafe_axes = hn::BitCast(dw, hn::IfThenZeroElse(safe, hn::Set(df, 1)));
-        const auto doubtful = hn::AndNot(hn::Eq(unsafe_axes, hn::Zero(dw)), present);
-        const auto keep = [&](Floats samples, Sample* to) HWY_ATTR {
-            const Words packed = pack(hn::BitCast(dw, samples), doubtful);
-            hn::StoreU(hn::BitCast(df, packed), df, as_floats(to + size));
-        };
-        keep(received, kept.received);
-        keep(sent, kept.sent);
-        hn::StoreU(pack(words, doubtful), dw, kept.words + size);
-        size += hn::CountTrue(dw, doubtful);
-    };
-    const size_t whole = count / step * step;
-    const auto everything = hn::FirstN(dw, step);
-    for (size_t at = 0; at < whole; at += step) sift(at, everything);
-    sift(whole, hn::FirstN(dw, count - whole));
+            hn::Gt(hn::Mul(margin, hn::Abs(margin)), squared_radius_bound(words + at, noise_power));
+        uint8_t bits[8] = {};
+        hn::StoreMaskBits(df, safe, bits);
+        *sets++ = uint16_t(~(bits[0] | bits[1] << 8));
+    }
+    if (const size_t rest = (end - begin) % lanes) sets[-1] &= uint16_t((1 << rest) - 1);
+}
+
+HWY_NOINLINE size_t pack(const uint16_t* sets, const AllRows all, size_t begin, size_t end,
+                         const SymbolRows<Sample, uint64_t> kept, size_t size) {
+    const hn::Rebind<uint8_t, FloatTag> bytes;
+    for (size_t at = begin; at < end; ++sets) {
+        const size_t both = *sets;
+        TIMEREV_UNROLL for (size_t i = 0; i < 2; ++i, at += step) {
+            const size_t set = both >> (i * step) & ((1 << step) - 1);
+            const auto order = hn::IndicesFromVec(
+                df, hn::PromoteTo(di, hn::LoadU(bytes, packing_orders.of_set[set])));
+            const Floats received = hn::LoadU(df, as_floats(all.received + at));
+            const Floats sent = hn::LoadU(df, as_floats(all.sent + at));
+            const Floats words = hn::BitCast(df, hn::LoadU(dw, all.words + at));
+            hn::StoreU(hn::TableLookupLanes(received, order), df, as_floats(kept.received + size));
+            hn::StoreU(hn::TableLookupLanes(sent, order), df, as_floats(kept.sent + size));
+            hn::StoreU(hn::BitCast(dw, hn::TableLookupLanes(words, order)), dw, kept.words + size);
+            size += hwy::PopCount(set);
+        }
+    }
+    return size;
+}
+
+}  // namespace
+
+// Two short loops, because the processor cannot overlap the turns of one long dependent chain.
+size_t screen(const SafeZone& zone, float noise_power, AllRows all, size_t count,
+              SymbolRows<Sample, uint64_t> kept) {
+    constexpr size_t batch = 512;
+    uint16_t sets[batch / lanes];
+    size_t size = 0;
+    for (size_t begin = 0; begin < count; begin += batch) {
+        const size_t end = std::min(begin + batch, count);
+        mark(zone, noise_power, all, begin, end, sets);
+        size = pack(sets, all, begin, end, kept, size);
+    }
     return size;
 }
 
