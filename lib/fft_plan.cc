@@ -10,8 +10,9 @@ namespace {
 
 constexpr size_t widest_vector = 16;
 constexpr size_t least_size = 256;
-// Beyond this the working set leaves the first-level cache, so only long filters go further.
-constexpr size_t cached_size = 2048;
+// Beyond this the working set leaves a first-level cache of 32 KiB, so only long filters go
+// further.
+constexpr size_t cached_size = 512;
 // Beyond this many stored bins, memory counts for more than speed.
 constexpr size_t most_bins = size_t{1} << 23;
 
