@@ -11,7 +11,8 @@ import itertools
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ CIR_LENGTH = 33
 SNR_DB = 0.0
 LENGTHS = (100_000, 10_000)
 SYMBOLS_PER_SUM = 10_000
+BUFFER_ITEMS = (32_768, 131_072, 524_288)
 
 
 @dataclass(frozen=True)
@@ -93,33 +95,43 @@ def stock_link(symbols: int, settings: StockSettings) -> float:
     return float(np.mean(sums.data())) / SYMBOLS_PER_SUM
 
 
-def best_stock_settings(symbols: int) -> StockSettings:
-    choices = itertools.product(
-        ("fft_filter_ccc", "fir_filter_ccc"),
-        ("fastnoise_source_c", "noise_source_c"),
-        (32_768, 131_072, 524_288),
-    )
-    candidates = {str(choice): StockSettings(*choice) for choice in choices}
+def fastest_stock(symbols: int, choices: Iterable[StockSettings]) -> StockSettings:
+    candidates = {str(choice): choice for choice in choices}
     trials = {name: partial(stock_link, symbols, each) for name, each in candidates.items()}
-    return candidates[time_interleaved(trials, 1, 0, time.perf_counter).fastest()]
+    return candidates[time_interleaved(trials, 2, 0, time.perf_counter).fastest()]
+
+
+def best_stock_settings(symbols: int) -> StockSettings:
+    kinds = itertools.product(
+        ("fft_filter_ccc", "fir_filter_ccc"), ("fastnoise_source_c", "noise_source_c")
+    )
+    short = max(symbols // 8, max(LENGTHS))
+    best = fastest_stock(short, (StockSettings(*kind, BUFFER_ITEMS[1]) for kind in kinds))
+    # Large buffers take long to map, so a short trial would favour small ones.
+    return fastest_stock(symbols, (replace(best, buffer_items=items) for items in BUFFER_ITEMS))
 
 
 def compare_speed(symbols: int, rounds: int) -> None:
-    settings = best_stock_settings(max(symbols // 8, max(LENGTHS)))
+    settings = best_stock_settings(symbols)
     print(f"stock: {settings.filter}, {settings.noise}, buffers of {settings.buffer_items} items")
     rates: dict[str, float] = {}
     links = {f"{length:,} a realization": partial(our_link, symbols, length) for length in LENGTHS}
     links["stock"] = partial(stock_link, symbols, settings)
 
+    busy_cores: dict[str, list[float]] = {name: [] for name in links}
+
     def run(name: str) -> None:
+        cpu, wall = time.process_time(), time.perf_counter()
         rates[name] = links[name]()
+        busy_cores[name].append((time.process_time() - cpu) / (time.perf_counter() - wall))
 
     turns = {name: partial(run, name) for name in links}
     timings = time_interleaved(turns, rounds, 0, time.perf_counter)
-    print(f"{'link':<24}{'M symbols/s':>12}{'error rate':>12}  times stock (quartiles)")
+    print(f"{'link':<24}{'M symbols/s':>12}{'busy cores':>12}{'error rate':>12}  times stock")
     for name in links:
         speed = symbols / timings.seconds(name) / 1e6
-        print(f"{name:<24}{speed:>12.1f}{rates[name]:>12.2e}  {timings.speedup(name, 'stock')}")
+        figures = f"{speed:>12.1f}{np.median(busy_cores[name]):>12.2f}{rates[name]:>12.2e}"
+        print(f"{name:<24}{figures}  {timings.speedup(name, 'stock')}")
 
 
 def peak_megabytes() -> float:
