@@ -47,6 +47,7 @@ def time_interleaved(
     rounds: int = 9,
     turn_seconds: float = 0.005,
     clock: Callable[[], float] = time.thread_time,
+    warm_up: bool = True,
 ) -> Timings:
     """Gives each contender one turn a round, of at least one call and about `turn_seconds`.
 
@@ -61,11 +62,11 @@ def time_interleaved(
 
     def calls_per_turn(function: Callable[[], object]) -> int:
         calls = 1
-        while seconds_per_call(function, calls) * calls < turn_seconds / 2:
+        while turn_seconds and seconds_per_call(function, calls) * calls < turn_seconds / 2:
             calls *= 2
         return calls
 
-    for function in contenders.values():
+    for function in contenders.values() if warm_up else ():
         function()  # first calls fault in pages and fill caches
     calls = {name: calls_per_turn(function) for name, function in contenders.items()}
     results = {name: np.empty(rounds) for name in contenders}

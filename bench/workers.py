@@ -33,7 +33,7 @@ def run_together(commands: list[str], processor_seconds: list[float]) -> None:
 def compare(title: str, contenders: dict[str, list[str]], rounds: int) -> None:
     used: dict[str, list[float]] = {name: [] for name in contenders}
     calls = {name: partial(run_together, words, used[name]) for name, words in contenders.items()}
-    timings = time_interleaved(calls, rounds, clock=time.perf_counter)
+    timings = time_interleaved(calls, rounds, 0, time.perf_counter, warm_up=False)
     print(f"\n{title}\n{'':28}{'wall s':>8}{'CPU s':>8}  speed-up (quartiles)")
     for name in contenders:
         processor = sorted(used[name])[len(used[name]) // 2]
@@ -43,8 +43,8 @@ def compare(title: str, contenders: dict[str, list[str]], rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--realizations", type=int, default=10_000)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--realizations", type=int, default=6000)
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     sweep = "--modulation bpsk qpsk --realizations"
     whole, half = (f"{sweep} {arguments.realizations // parts}" for parts in (1, 2))
