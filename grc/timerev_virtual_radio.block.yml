@@ -20,8 +20,9 @@ parameters:
 -   id: channel
     label: Channel
     dtype: raw
-    default: None
-    hide: ${ 'part' if channel is None else 'none' }
+    default: '"model2"'
+    options: ['"model1"', '"model2"', '"tgn-b"', '"tgn-c"', '"tgn-d"', '"tgn-e"', '"tgn-f"']
+    option_labels: [Model 1, Model 2, 802.11n B, 802.11n C, 802.11n D, 802.11n E, 802.11n F]
 -   id: tap_spacing
     label: Tap Spacing (ns)
     dtype: raw
@@ -108,7 +109,7 @@ documentation: |-
     Format: the ID of the Burst Format block.
     SNR (dB): per symbol, before the gain of beamforming. It can change while running.
     Frequency (Hz): the carrier, which turns the carrier offset from ppm into Hz.
-    Channel: "model1", "model2" (as is None), "tgn-b" to "tgn-f" (802.11n), a list of tap powers, or complex taps of the shape (antennas, taps), which are scaled to unit mean energy per antenna.
+    Channel: a model of the Channel Source, or type a list of tap powers, or complex taps of the shape (antennas, taps), which are scaled to unit mean energy per antenna.
     Tap Spacing (ns): with None, a list has one tap a symbol, an 802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
     Impairments: None has all of them on. timerev.Impairments(skew_ns=50) changes one, timerev.Impairments.none() is a perfect radio, and timerev.Impairments.none(clock_ppm=20) has one alone.
     Coherence (s): a new channel is drawn this often, at the start of a burst. 0 keeps one channel.

@@ -34,7 +34,7 @@ def result(options):
 def test_a_study_its_options_and_its_result_give_the_same_run():
     expected = result(SAME)
     shutil.copy("out.json", "first.json")
-    for options in ("s.toml", "--config s.toml", "first.json"):
+    for options in ("s.toml", "first.json"):
         assert result(options) == expected
 
 

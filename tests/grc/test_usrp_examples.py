@@ -66,7 +66,7 @@ def test_usrp_b210_sounds_precodes_and_decodes(examples, usrp_rig, tmp_path):
 def test_usrp_four_channels_sounds_precodes_and_decodes(examples, usrp_rig, tmp_path):
     rig = usrp_rig(**ROOM, impairments={"drop_rate": 0})
     device = rig.address(tx=4, master_clock_rate=125e6)
-    arguments = ["--device", device, "--receiver-device", rig.receiver_address()]
+    arguments = ["--device", device, "--rx-device", rig.receiver_address()]
     report = run_and_check(examples, "usrp_four_channels", rig, arguments, tmp_path, 4, 6.25e6)
     tunings = settings(report, "tx", "frequency")[-4:]
     assert [tuning["channel"] for tuning in tunings] == [0, 1, 2, 3]
@@ -77,7 +77,7 @@ def test_usrp_four_channels_sounds_precodes_and_decodes(examples, usrp_rig, tmp_
 def test_usrp_four_channels_sends_nothing_at_a_coerced_rate(examples, usrp_rig, tmp_path):
     rig = usrp_rig()
     device = rig.address(tx=4, master_clock_rate=122.88e6)
-    arguments = ["--device", device, "--receiver-device", rig.receiver_address()]
+    arguments = ["--device", device, "--rx-device", rig.receiver_address()]
     with pytest.raises(AssertionError, match=r"the nearest is 6\.144 MS/s"):
         examples.run_qt("usrp_four_channels", [], tmp_path, arguments)
     assert rig.report()["streams"] == []

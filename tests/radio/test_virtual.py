@@ -215,7 +215,7 @@ def test_symbol_spaced_cir_is_what_a_matched_filter_sees(per_symbol, rolloff, ph
 @pytest.mark.parametrize(
     ("channel", "tap_spacing", "powers", "samples_apart"),
     [
-        (None, None, timerev.model2(2.5), 0.5),
+        ("model2", None, timerev.model2(2.5), 0.5),
         ("model1", None, timerev.model1(2.5), 0.5),
         ("model2", 10, timerev.model2(10), 0.1),
         ([3, 0, 1], None, [0.75, 0, 0.25], 2),

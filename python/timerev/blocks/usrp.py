@@ -43,14 +43,14 @@ def open_usrp(
     format: BurstFormat,
     device: str,
     frequency: float,
-    receiver_device: str | None = None,
+    rx_device: str | None = None,
     tx_gain: float | None = None,
     rx_gain: float | None = None,
 ) -> UsrpRadio:
     """Open and tune the radios. Nothing is sent until a flowgraph runs.
 
     device: UHD address of the transmitter, such as "type=b200"; it also receives, unless
-        `receiver_device` names another radio.
+        `rx_device` names another radio.
     frequency: carrier, in Hz.
     tx_gain, rx_gain: in dB. None is the lowest transmit gain, and the middle receive gain.
 
@@ -61,16 +61,16 @@ def open_usrp(
     tx_gain = None if tx_gain is None else checks.real("tx_gain", tx_gain)
     rx_gain = None if rx_gain is None else checks.real("rx_gain", rx_gain)
     _check_address("device", device)
-    if receiver_device is not None:
-        _check_address("receiver_device", receiver_device)
+    if rx_device is not None:
+        _check_address("rx_device", rx_device)
 
     notes = []
     sender = _Side("transmit", device, format.antennas)
-    shared = receiver_device is None or _fields(receiver_device) == _fields(device)
+    shared = rx_device is None or _fields(rx_device) == _fields(device)
     both_receivers = shared and sender.is_b210 and format.antennas == 2
     if both_receivers:
         notes.append("A B210 cannot run 2 TX with 1 RX: both RX are open, and RF A's is used.")
-    listener = _Side("receive", receiver_device or device, 2 if both_receivers else 1)
+    listener = _Side("receive", rx_device or device, 2 if both_receivers else 1)
 
     for side in (sender,) if shared else (sender, listener):
         side.prepare_clocks(format.sample_rate)

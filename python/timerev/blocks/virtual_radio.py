@@ -27,7 +27,7 @@ class virtual_radio(Shell):
     "rx_time", "rx_rate" and "rx_freq" tags at the start, after dropped samples and after a retune.
     "async_msgs" reports each burst as sent or late, and "command" takes "freq".
 
-    `channel` is a model's name (None is "model2"), tap powers, or complex taps of the shape
+    `channel` is a model's name, tap powers, or complex taps of the shape
     (antennas, taps). `tap_spacing` is in ns; without it a sequence has one tap a symbol, an
     802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one
     symbol. `impairments` of None is `Impairments()`. A new channel is drawn every `coherence`
@@ -39,7 +39,7 @@ class virtual_radio(Shell):
         format: BurstFormat,
         snr_db: float = 20.0,
         frequency: float = 2.4e9,
-        channel: Any = None,
+        channel: Any = "model2",
         tap_spacing: float | None = None,
         impairments: Impairments | None = None,
         coherence: float = 0.0,

@@ -13,15 +13,14 @@ from ..sim.engines import DEFAULT_ENGINE, ENGINES
 from ..sim.runner import Sweep
 from ..sim.study import Study
 from . import channel_file, knowledge, resuming
-from .console import note, progress
+from .console import progress
 from .options import given, number, number_or_text
+from .output import note, show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
     text = "a TOML study, or a .json result to rerun; options override it, and come after it"
-    add("study", type=Path, nargs="?", metavar="STUDY", help=text)
-    add("--config", type=Path, metavar="STUDY", help="the same, at any place among the options")
+    parser.add_argument("study", type=Path, nargs="?", metavar="STUDY", help=text)
 
     sweep = parser.add_argument_group("the link (each takes one value or several)")
     for flag, kind, metavar, text in (
@@ -81,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         points = points or _simulate(sweep, checkpoint, arguments)
         # The table comes first, so that a full disk cannot lose the results.
         try:
-            print(ber_table(points), flush=True)
+            show(ber_table(points))
         finally:
             for path in arguments.out:
                 results.write(path, sweep.config, points, sweep.channel_files)
@@ -99,7 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _study(arguments: argparse.Namespace) -> tuple[Study, dict[str, str]]:
     """With the digests of a rerun result's files. Fills in the arguments that a study file has."""
-    settings, path = given(arguments, Study), arguments.study or arguments.config
+    settings, path = given(arguments, Study), arguments.study
     if not path:
         return Study(**settings), {}
     file = study_file.read(path)

@@ -26,12 +26,11 @@ def multipath(
     """The paths for a model's name, tap powers, or complex taps; see VirtualFrontEnd."""
     if tap_spacing is not None:
         tap_spacing = checks.positive("tap_spacing", tap_spacing)
-    if channel is None or isinstance(channel, str):
-        name = "model2" if channel is None else channel
-        if name in tgn.MODELS:
+    if isinstance(channel, str):
+        if channel in tgn.MODELS:
             # These are long enough to span several symbols at their true delays.
-            tap_spacing = profiles.spacing(name, tap_spacing)
-        powers = profiles.profile(name, tap_spacing)
+            tap_spacing = profiles.spacing(channel, tap_spacing)
+        powers = profiles.profile(channel, tap_spacing)
         stretched = symbol_ns * profiles.DEFAULT_TAP_SPACING / _STRETCHED_SYMBOL
         return Multipath(FadingChannels(powers, antennas, seed), tap_spacing or stretched)
     channels = channel if hasattr(channel, "draw") else _from_array(channel, antennas, seed)

@@ -27,7 +27,7 @@ class VirtualFrontEnd:
     In order: the transmit converters; each chain's gain, phase and skew; multipath; the receiver's
     clock; carrier offset and phase noise; white noise; the receive converter; dropped samples.
 
-    channel: a model's name (None is "model2"), a sequence of tap powers, or complex taps of the
+    channel: a model's name, a sequence of tap powers, or complex taps of the
         shape (antennas, taps) or (realizations, antennas, taps), which are scaled to unit mean
         energy per antenna.
     tap_spacing: ns between taps. Without it a sequence has one tap a symbol, an 802.11n model has
@@ -48,7 +48,7 @@ class VirtualFrontEnd:
         frequency: float = 2.4e9,
         snr_db: float = 20.0,
         backoff_db: float = 15.0,
-        channel: Any = None,
+        channel: Any = "model2",
         tap_spacing: float | None = None,
         impairments: Impairments | None = None,
         seed: int = 0,

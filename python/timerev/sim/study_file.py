@@ -17,7 +17,7 @@ FORMAT = 1
 _STUDY_KEYS = tuple(each.name for each in fields(Study))
 _KEYS = (*_STUDY_KEYS, "no_trim", "workers", "out", "plot", "checkpoint", "format")
 # A file from someone else must not choose which host to trust.
-_COMMAND_LINE_ONLY = ("scheduler", "resume", "config")
+_COMMAND_LINE_ONLY = ("scheduler", "resume")
 _SPACINGS = {"tap_spacing", "bandwidth"}
 
 
