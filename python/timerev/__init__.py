@@ -4,16 +4,17 @@ The functions here work on arrays and need no GNU Radio. The blocks import it wh
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import theory
-from ._kernels import FilterBank, FilterSum, kernel_variants
-from .core.modulation import constellation
-from .core.precoding import Precoder, design
-from .core.profiles import model1, model2, profile
-from .files.channels import ChannelFile, read_channels
-from .radio.burst import BurstFormat
-from .radio.impairments import Impairments
+if TYPE_CHECKING:
+    from . import theory
+    from ._kernels import FilterBank, FilterSum, kernel_variants
+    from .core.modulation import constellation
+    from .core.precoding import Precoder, design
+    from .core.profiles import model1, model2, profile
+    from .files.channels import ChannelFile, read_channels
+    from .radio.burst import BurstFormat
+    from .radio.impairments import Impairments
 
 __version__ = "1.0.0"
 
@@ -33,6 +34,18 @@ __all__ = [
     "read_channels",
     "theory",
 ]
+
+# Loaded on first use, so that `timerev doctor` runs even where NumPy or the extension is broken.
+_ARRAY_MODULES = {
+    "_kernels": ("FilterBank", "FilterSum", "kernel_variants"),
+    "core.modulation": ("constellation",),
+    "core.precoding": ("Precoder", "design"),
+    "core.profiles": ("model1", "model2", "profile"),
+    "files.channels": ("ChannelFile", "read_channels"),
+    "radio.burst": ("BurstFormat",),
+    "radio.impairments": ("Impairments",),
+    "theory": (),
+}
 
 _BLOCKS = (
     "ber_sink",
@@ -57,6 +70,11 @@ _BLOCKS = (
 
 
 def __getattr__(name: str) -> Any:
+    if name in (*__all__, "radio"):
+        for path, names in _ARRAY_MODULES.items():
+            module = import_module(f".{path}", __name__)
+            globals().update({each: getattr(module, each) for each in names})
+        return globals()[name]
     if name not in _BLOCKS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".blocks.{name}", __name__), name)

@@ -8,7 +8,8 @@ pybind11_add_module(_kernels NO_EXTRAS
     random.cc
     receiver.cc
     symbols.cc
-    tail.cc)
+    tail.cc
+    watchdog.cc)
 target_link_libraries(_kernels PRIVATE timerev_kernels)
 # The bindings are glue, and they take most of the time to build.
 target_compile_options(_kernels PRIVATE $<$<CONFIG:Release>:-O1>)

@@ -4,9 +4,11 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from .. import __version__
+from . import interrupts, output
 
 COMMANDS = {
     "ber": "simulate bit error rates against SNR",
@@ -18,16 +20,28 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0; 2 for a wrong call or input; 1 for a failed run; 130 for Ctrl-C."""
+    """Exit status: 0; 2 for a wrong call or input; 1 for a failed run; 130 for Ctrl-C.
+
+    Without `argv` this is the whole process, and takes charge of its signals.
+    """
+    in_charge = argv is None and interrupts.leave_at_once()
+    words = sys.argv[1:] if argv is None else argv
     try:
-        arguments = _parse(sys.argv[1:] if argv is None else argv)
-        return arguments.run(arguments) or 0
+        try:
+            arguments = _parse(words)
+            if in_charge:
+                return interrupts.run_interruptibly(lambda: arguments.run(arguments) or 0)
+            return arguments.run(arguments) or 0
+        finally:
+            output.flush()
     except (ValueError, TypeError) as fault:
         return _complain(f"error: {fault}", 2)
-    except (OSError, RuntimeError, ImportError, MemoryError) as fault:
+    except ImportError as fault:
+        return _complain(f"failed: {fault}\n`timerev doctor` checks the installation.", 1)
+    except (OSError, RuntimeError, MemoryError) as fault:
         return _complain(f"failed: {str(fault) or 'out of memory'}", 1)
     except KeyboardInterrupt:
-        return _complain("interrupted", 130)
+        return _complain("interrupted", interrupts.STATUS)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -51,5 +65,6 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _complain(message: str, status: int) -> int:
-    print(f"timerev: {message}", file=sys.stderr)
+    with suppress(OSError):
+        output.note(f"timerev: {message}")
     return status

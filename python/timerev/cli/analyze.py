@@ -10,9 +10,10 @@ from ..report import analysis_files, analysis_usage
 from ..report.analysis_text import screen
 from ..sim.analysis import Analyzer, suited_schemes
 from ..sim.study import Study
-from . import channel_file
-from .console import note, progress
+from . import channel_file, written_files
+from .console import progress
 from .options import given, number, number_or_text
+from .output import note, show
 
 _DEFAULTS = {"modulation": "qpsk", "snr": 10.0, "engine": "exact"}
 
@@ -58,6 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     last = analyzer.source.realizations - 1
     taps_for = checks.whole("taps_for", arguments.taps_for or 0, 0, last)
     if folder is not None:
+        written = [folder / name for name in analysis_files.NAMES]
+        written_files.spare_channel_files("out", written, analyzer.study.channel)
         analysis_files.prepare(folder)
     with progress("analysis") as advance:
         analysis = analyzer.run(advance)
@@ -69,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
         usage.append(("FIR taps", analysis_usage.taps_field(folder / analysis_files.TAPS_NAME)))
     # The screen comes first, so that a full disk cannot lose the results.
     try:
-        print(screen(analysis, usage), flush=True)
+        show(screen(analysis, usage))
     finally:
         if folder is not None:
             analysis_files.write(folder, analysis, taps_for)

@@ -12,7 +12,7 @@ from ..sim.checkpoint import SUFFIX, Checkpoint, changed_files
 from ..sim.engines import DEFAULT_ENGINE, ENGINES
 from ..sim.runner import Sweep
 from ..sim.study import Study
-from . import channel_file, knowledge, resuming
+from . import channel_file, knowledge, resuming, written_files
 from .console import progress
 from .options import given, number, number_or_text
 from .output import note, show
@@ -90,10 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     if checkpoint:
         checkpoint.remove()
     for path in arguments.plot:
-        from ..report import ber_plot, figures
-
-        figures.save(ber_plot.ber_figure(points), path)
-        note(f"wrote {path}")
+        written_files.plot(points, path)
 
 
 def _study(arguments: argparse.Namespace) -> tuple[Study, dict[str, str]]:
@@ -110,20 +107,11 @@ def _study(arguments: argparse.Namespace) -> tuple[Study, dict[str, str]]:
 
 
 def _check_outputs(arguments: argparse.Namespace, study: Study) -> None:
-    for path in arguments.out:
-        results.check_output(path)
-    if arguments.plot:
-        # matplotlib takes a while to import.
-        from ..report import figures
-
-        for path in arguments.plot:
-            figures.check_plot(path)
+    written_files.check(arguments.out, arguments.plot)
     written = {path.resolve() for path in (*arguments.out, *arguments.plot)}
     if arguments.checkpoint and arguments.checkpoint.resolve() in written:
         raise ValueError(f"checkpoint must be a file of its own, not {arguments.checkpoint}")
-    for name in study.channel:
-        if Path(name).expanduser().resolve() in written:
-            raise ValueError(f"out must not replace the channel file {name}")
+    written_files.spare_channel_files("out", written, study.channel)
 
 
 def _simulate(

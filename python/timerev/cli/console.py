@@ -1,9 +1,7 @@
-"""Progress and notes, on standard error so that standard output holds only results."""
+"""Progress, on standard error so that standard output holds only results."""
 
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -13,12 +11,10 @@ from rich.live import Live
 from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
+from .output import note
+
 _SECONDS_BETWEEN_LOG_LINES = 10
 _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_LOGGED_FRAMES = 0.2, 1.0
-
-
-def note(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 @contextmanager
@@ -64,33 +60,6 @@ def live() -> Iterator[Callable[[Callable[[], str]], None]]:
 
     with display if in_place else nullcontext():
         yield show
-
-
-@contextmanager
-def stop_requests() -> Iterator[threading.Event]:
-    """Yields an event that Ctrl-C or SIGTERM sets, so that work can end between two steps.
-
-    A second signal acts as it usually does.
-    """
-    requested = threading.Event()
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    usual = {number: signal.getsignal(number) for number in numbers}
-
-    def restore() -> None:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
-
-    def request(*_: object) -> None:
-        restore()
-        requested.set()
-
-    for number in usual:
-        signal.signal(number, request)
-    try:
-        yield requested
-    finally:
-        restore()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import argparse
 
 from .._kernels import kernel_variants
+from .output import show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -10,4 +11,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    print(*kernel_variants(), sep="\n")
+    show("\n".join(kernel_variants()))

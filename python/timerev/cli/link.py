@@ -12,14 +12,18 @@ from ..core.modulation import MODULATIONS
 from ..core.profiles import MODELS
 from ..files import channels
 from ..radio.burst import radio_schemes
+from ..radio.status import TOO_MUCH_OUTSIDE
 from ..report.link_table import link_table, live_text
 from ..sim import results
 from ..sim.radio.options import LinkOptions
 from ..sim.radio.replay import Replay, recorder_for
 from ..sim.radio.run import LinkPoint, Run
 from ..sim.radio.virtual import VirtualRun
-from .console import live, logs_kept_from_results, note, stop_requests
+from . import channel_file, written_files
+from .console import live, logs_kept_from_results
+from .interrupts import cut_short, stop_requests, take_time_to_save
 from .options import given, number, number_or_text
+from .output import note, show
 
 _SEVERAL = ("--scheme", "--snr", "--impairments", "--out", "--plot")
 _GROUPS = {
@@ -68,7 +72,6 @@ _GROUPS = {
         ("--save-channels", Path, "FILE", "the sounded channels, as .npz for --channel"),
     ),
 }
-_MOST_ENERGY_OUTSIDE = 0.02
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +82,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 add(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
             else:
                 add(flag, type=kind, metavar=metavar, help=text)
+    channel_file.add_options(parser, sample_rate=False)
     parser.set_defaults(out=[], plot=[])
 
 
@@ -94,6 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
         # Whatever ends the run, the files are closed and what was measured is reported.
         _open_files(first, arguments, options, stack)
         stack.callback(_report, measured, arguments, options)
+        stack.callback(take_time_to_save)
         for text in first.notes:
             note(text)
         with logs_kept_from_results():
@@ -106,22 +111,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace, options: LinkOptions) -> None:
-    for path in arguments.out:
-        results.check_output(path)
-    if arguments.plot:
-        # matplotlib takes a while to import.
-        from ..report import figures
-
-        for path in arguments.plot:
-            figures.check_plot(path)
+    written_files.check(arguments.out, arguments.plot)
+    read = [options.channel] if options.channel else []
+    written_files.spare_channel_files("out", [*arguments.out, *arguments.plot], read)
     if arguments.record and options.decode:
         raise ValueError("--record does not go with --decode, which only reads a recording")
     if (arguments.record or arguments.save_channels) and len(options.snr or ()) > 1:
         raise ValueError("--record and --save-channels take only one --snr")
     if path := arguments.save_channels:
         channels.check_output("save-channels", path)
-        if options.channel and path.resolve() == Path(options.channel).resolve():
-            raise ValueError("--save-channels must not be the file that --channel reads")
+        written_files.spare_channel_files("save-channels", [path], read)
 
 
 def _runs(options: LinkOptions) -> Iterator[Run]:
@@ -134,10 +133,21 @@ def _runs(options: LinkOptions) -> Iterator[Run]:
         yield DeviceRun(options)
     else:
         multipath = options.multipath()
-        for text in getattr(multipath, "notes", ()):
-            note(text)
+        if isinstance(multipath, channels.ChannelFile):
+            _describe(multipath, options)
         for snr_db in options.snr:
             yield VirtualRun(options, multipath, snr_db)
+
+
+def _describe(file: channels.ChannelFile, options: LinkOptions) -> None:
+    for text in file.notes:
+        note(text)
+    symbol_ns = 1e9 / options.format().symbol_rate
+    if options.tap_spacing is None and not math.isclose(file.tap_spacing or 0, symbol_ns):
+        note(
+            f"{options.channel}: played at one tap a symbol, {symbol_ns:.6g} ns apart; here "
+            "--tap-spacing gives their true spacing, and --sample-rate is the radio's"
+        )
 
 
 def _open_files(
@@ -157,19 +167,21 @@ def _open_files(
 
 def _measure(link: Run, stop: threading.Event, measured: list[list[LinkPoint]]) -> None:
     try:
-        link.start()
-        with live() as show:
+        with cut_short(stop), live() as display:
+            link.start()
             while not stop.is_set() and link.step():
-                show(lambda: live_text(link.points(), link.monitor.status.snr_db))
+                display(lambda: live_text(link.points(), link.monitor.status.snr_db))
     except Exception:
         link.stopped = "failure"
         raise
     finally:
+        if stop.is_set():
+            take_time_to_save()
         try:
             link.close()
         finally:
             measured.append(link.points())
-    if (outside := link.monitor.mean_outside) > _MOST_ENERGY_OUTSIDE:
+    if (outside := link.monitor.mean_outside) > TOO_MUCH_OUTSIDE:
         note(f"{outside:.0%} of the channel's energy lies outside the taps: raise --cir-length")
 
 
@@ -183,7 +195,7 @@ def _report(
     schemes = [point.scheme for point in points]
     points.sort(key=lambda point: schemes.index(point.scheme))
     try:
-        print(link_table(measured), flush=True)
+        show(link_table(measured))
     finally:
         for path in arguments.out:
             results.write(path, options.config(), points)
@@ -193,10 +205,7 @@ def _report(
         if not drawn:
             note(f"there is no error rate to draw, so {path} was not written")
             continue
-        from ..report import ber_plot, figures
-
-        figures.save(ber_plot.ber_figure(drawn), path)
-        note(f"wrote {path}")
+        written_files.plot(drawn, path)
 
 
 def _save_channels(writer: channels.ChannelWriter) -> None:

@@ -11,8 +11,9 @@ from ..report.experiments import EXPERIMENTS
 from ..report.experiments.outcome import Settings
 from ..sim.engines import DEFAULT_ENGINE, ENGINES
 from ..sim.workers import cores
-from .console import note, progress
+from .console import progress
 from .options import number
+from .output import note, show
 
 _QUICK = Settings(realizations=100, symbols=2000, quick=True)
 # Each worker is a Python of its own: more would take the run past 500 MB.
@@ -65,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
             advance(1.0)
     # The summary comes first, so that a full disk cannot lose the verdicts.
     try:
-        print(reproduction.summary(outcomes, settings), flush=True)
+        show(reproduction.summary(outcomes, settings))
     finally:
         reproduction.write_page(outcomes, settings, folder)
         note(f"wrote {folder / reproduction.PAGE_NAME}")

@@ -8,7 +8,8 @@ from ..files.atomic import check_writable
 from ..sim import results
 from ..sim.checkpoint import SUFFIX, Checkpoint, differences
 from ..sim.runner import Sweep
-from .console import note
+from .interrupts import take_time_to_save
+from .output import note
 
 
 def checkpoint_path(chosen: Path | None, outs: Sequence[Path], resume: bool) -> Path | None:
@@ -60,6 +61,7 @@ def saved_if_broken(checkpoint: Checkpoint | None) -> Iterator[None]:
         yield
     except BaseException as fault:
         if checkpoint:
+            take_time_to_save()
             checkpoint.save()
         if checkpoint and checkpoint.saved is not None:
             note(

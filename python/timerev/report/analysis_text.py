@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.channel_statistics import EMPTY_DB
 from ..core.powers import decibels
+from ..core.text import printable
 from ..sim.analysis import Analysis, Row
 from .table import DOMINATED, aligned
 
@@ -40,8 +41,7 @@ def screen(analysis: Analysis, usage: Sequence[tuple[str, str]]) -> str:
 
 def short_name(analysis: Analysis) -> str:
     """The file's name, with escapes for what cannot be shown."""
-    name = Path(analysis.source.name).name
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in name)
+    return printable(Path(analysis.source.name).name)
 
 
 def title(analysis: Analysis) -> str:

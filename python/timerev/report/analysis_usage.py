@@ -1,10 +1,10 @@
 """What to type to use a recommendation. File names are quoted for the shell or for Python."""
 
-import shlex
 from pathlib import Path
 
 from ..core.channels import noise_power
 from ..core.precoding import SCHEMES
+from ..core.text import shell_word
 from ..sim.analysis import Analysis
 from ..sim.study import Study
 
@@ -29,7 +29,7 @@ def ber_command(analysis: Analysis) -> str:
         flag, text = "--" + key.replace("_", "-"), _text(value)
         takes_for_flag = text.startswith("-") and not text[1:2].isdigit()
         words += [f"{flag}={text}"] if takes_for_flag else [flag, text]
-    return shlex.join(words + ["--no-trim"] * (not analysis.study.trim))
+    return " ".join(map(shell_word, words + ["--no-trim"] * (not analysis.study.trim)))
 
 
 def block_call(analysis: Analysis) -> str:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from ..core.bound import curve_label
 from ..core.precoding import SCHEMES
+from ..core.text import printable
 from ..sim.results import Point
 
 AnyPoint = TypeVar("AnyPoint", bound=Point)
@@ -20,7 +21,9 @@ def _scheme(point: Point) -> str:
 
 _SETTINGS: tuple[Callable[[Point], str], ...] = (
     # A UHD address is no path.
-    lambda point: point.channel if "type=" in point.channel else Path(point.channel).name,
+    lambda point: printable(
+        point.channel if "type=" in point.channel else Path(point.channel).name
+    ),
     lambda point: f"{point.tap_spacing:g} ns" if point.tap_spacing else "",
     lambda point: "" if point.k_factor is None else f"K = {point.k_factor:g} dB",
     lambda point: f"M = {point.antennas}",

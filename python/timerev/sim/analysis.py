@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy import fft
 
 from ..core.bound import MF_BOUND, EchoFreeChannels, curve_label
 from ..core.channel_statistics import ChannelStatistics, ChannelSums
 from ..core.channels import StoredChannels
+from ..core.powers import decibels
 from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
 from . import analysis_search as search
 from .analysis_measure import Reception, Transmission, receive, spread, transmit
@@ -24,6 +26,9 @@ _POOR_RATE = 1e-2
 _CONFIRMED_PLACES = (0, 1, 2, 4, 8)
 # Designs that solve a dense system: this many multiples of L^3 take some tens of seconds.
 _MOST_DENSE_WORK = 2e10
+# For channels of unit energy. The default analysis takes some tens of seconds here.
+_MOST_SNR_DB = 60.0
+_ENERGY_SAMPLE = 32
 _FEWEST_BINS = 512
 _DELAYS_PER_LENGTH = 4  # about what a search costs, for the progress bar alone
 
@@ -137,6 +142,7 @@ class Analyzer:
         channels = self.source.channels
         if isinstance(channels, StoredChannels) and self.source.realizations > len(channels):
             raise ValueError(f"realizations must be at most {len(channels)}, all that the file has")
+        self._check_snr()
         self._size = search.sample_size(channels.antennas, channels.cir_length)
         slow = [name for name in study.scheme if skip_slow and self._is_slow(name)]
         self._left_out = [
@@ -182,6 +188,18 @@ class Analyzer:
             best,
             tuple(self._left_out),
         )
+
+    def _check_snr(self) -> None:
+        most = _MOST_SNR_DB
+        if self.study.normalize == "none":
+            drawn = map(self.source.channels.draw, spread(self.source.realizations, _ENERGY_SAMPLE))
+            energy = np.mean([np.sum(np.abs(cir) ** 2) / len(cir) for cir in drawn])
+            most -= round(decibels(float(energy))) if energy else 0
+        if self._snr_db > most:
+            raise ValueError(
+                f"snr must be at most {most:g} dB for an analysis, not {self._snr_db:g}: exact "
+                "rates take ten times longer with each 20 dB; `timerev ber` simulates any SNR"
+            )
 
     def _is_slow(self, scheme: str) -> bool:
         channels, total = self.source.channels, self.source.realizations

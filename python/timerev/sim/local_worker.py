@@ -7,6 +7,7 @@ import sys
 import threading
 from typing import Any
 
+from .. import _kernels
 from . import parcels
 
 
@@ -14,6 +15,8 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     # GNU Radio logs to standard output.
     os.dup2(2, 1)
+    # The thread below sees the parent end too, but not while a native call holds the GIL.
+    _kernels.exit_on_hangup(0)
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_receive, args=(jobs,), daemon=True).start()
     reply = b""  # The first one says that this worker is ready.
