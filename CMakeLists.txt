@@ -14,6 +14,7 @@ add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${TIMEREV_WERROR}>:-Werror>)
 
 include(GNUInstallDirs)
 include(cmake/PythonTarget.cmake)
+include(cmake/Highway.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(python/timerev/bindings)
@@ -22,13 +23,4 @@ if(TIMEREV_IN_PLACE)
         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/timerev)
 endif()
 
-set(package_dir ${GR_PYTHON_DIR}/gnuradio/timerev)
-install(TARGETS _kernels LIBRARY DESTINATION ${package_dir})
-install(DIRECTORY python/timerev/ DESTINATION ${package_dir}
-    FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
-    PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY grc/ DESTINATION ${package_dir}/grc)
-install(DIRECTORY examples/ DESTINATION ${package_dir}/examples FILES_MATCHING PATTERN "*.grc")
-if(NOT SKBUILD)
-    install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
-endif()
+include(cmake/Install.cmake)

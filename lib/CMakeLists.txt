@@ -1,5 +1,3 @@
-find_package(hwy 1.0 CONFIG REQUIRED)
-
 add_library(timerev_kernels STATIC
     decision_rule.cc
     design.cc
@@ -29,7 +27,7 @@ add_library(timerev_kernels STATIC
 target_include_directories(timerev_kernels
     PUBLIC ${PROJECT_SOURCE_DIR}/include
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(timerev_kernels PRIVATE hwy::hwy)
+target_link_libraries(timerev_kernels PRIVATE ${TIMEREV_HIGHWAY})
 set_target_properties(timerev_kernels PROPERTIES CXX_VISIBILITY_PRESET hidden)
 # A compiler free to fuse multiplies and adds may round a loop's body and its tail differently.
 target_compile_options(timerev_kernels PRIVATE -ffp-contract=off)

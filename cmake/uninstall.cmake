@@ -1,0 +1,33 @@
+# Run in the build folder: removes the installed files, their bytecode, and the folders made for them.
+cmake_minimum_required(VERSION 3.18)
+
+if(NOT EXISTS "${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt")
+    message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+file(STRINGS install_manifest.txt files ENCODING UTF-8)
+set(folders "")
+if(EXISTS "${CMAKE_CURRENT_BINARY_DIR}/install_folders.txt")
+    file(STRINGS install_folders.txt folders ENCODING UTF-8)
+endif()
+
+foreach(file IN LISTS files)
+    set(file "$ENV{DESTDIR}${file}")
+    get_filename_component(folder "${file}" DIRECTORY)
+    get_filename_component(stem "${file}" NAME_WE)
+    file(GLOB bytecode "${folder}/__pycache__/${stem}.*.pyc")
+    file(REMOVE "${file}" ${bytecode})
+    if(EXISTS "${file}")
+        message(FATAL_ERROR "Cannot remove ${file}: uninstall as the user who installed.")
+    endif()
+    if(folder MATCHES "/gnuradio/timerev(/|$)")
+        list(APPEND folders "${folder}" "${folder}/__pycache__")
+    endif()
+endforeach()
+
+# Children first. A folder that holds anybody else's files stays.
+list(REMOVE_DUPLICATES folders)
+list(SORT folders ORDER DESCENDING)
+foreach(folder IN LISTS folders)
+    execute_process(COMMAND rmdir "${folder}" ERROR_QUIET)
+endforeach()
+file(REMOVE install_folders.txt)
