@@ -255,3 +255,35 @@ def test_memory_does_not_grow_with_the_run():
     peak(2)
     # Keeping one burst's symbols in four would add 160 kB.
     assert peak(100) < peak(20) + 100_000
+
+
+def test_a_channel_file_takes_the_readers_options(capfd):
+    cirs = np.array([[[1, 0.5j, 0.1], [0.3, -1, 0.2j]]])
+    np.save("plain.npy", cirs)
+    np.savez("odd.npz", other=cirs, h=np.stack([cirs[:, ::-1], cirs]).T, fs=80e6)
+    reading = "--variable h --axes taps,antennas,realizations,rx --rx 1 --no-trim"
+    (tr, _) = link_result(*SHORT, "--channel", "plain.npy")["points"]
+    odd = link_result(*SHORT, "--channel", "odd.npz", *reading.split())
+    assert odd["points"][0] == {**tr, "channel": "odd.npz"}
+    assert LinkOptions.from_config(odd["config"]).rx == 1
+    assert "odd.npz: played at one tap a symbol, 200 ns apart" in capfd.readouterr().err
+    assert main(["link", "--no-trim"]) == 2
+    assert "--no-trim must go with a channel file" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "link --channel schemes.csv --out schemes.csv",
+        "link --channel ~/taps.npz --save-channels taps.npz",
+        "analyze taps.npz --out .",
+    ],
+)
+def test_no_output_replaces_the_channel_file(tmp_path, monkeypatch, capfd, words):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    np.savez("taps.npz", cir=[[1, 0.5j, 0.1], [0.3, -1, 0.2j]])
+    (tmp_path / "schemes.csv").write_text("re,im\n1,0\n0.1,0.5\n")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(words.split()) == 2
+    assert "must not replace the channel file" in capfd.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -6,7 +6,8 @@ from ..core.channels import NORMALIZATIONS
 from .options import number
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser, sample_rate: bool = True) -> None:
+    """`sample_rate` is False for a command in which that option is the radio's."""
     add = parser.add_argument_group(
         "a channel file (needed only where it does not say)"
     ).add_argument
@@ -20,12 +21,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--domain", metavar="NAME", help="time or frequency")
     add("--dc", metavar="PLACE", help="of a frequency response: first or centre")
-    add("--sample-rate", type=float, metavar="HZ", help="of the taps, or the span of all tones")
+    if sample_rate:
+        add("--sample-rate", type=float, metavar="HZ", help="of the taps, or the span of all tones")
     add(
         "--rx",
         type=number,
         metavar="N",
-        help="one receive antenna of several, from 0; or a Touchstone port",
+        help="one receive antenna of several, from 0; of S-parameters, the port's number",
     )
     add(
         "--normalize", metavar="HOW", help=f"the energy: {', '.join(NORMALIZATIONS)} (default: set)"

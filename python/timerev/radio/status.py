@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..core.precoding import SCHEMES
 from ..core.statistics import Tally
 
-_TOO_MUCH_OUTSIDE = 0.02
+TOO_MUCH_OUTSIDE = 0.02
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class ReceiverStatus:
             f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
             *(f"{SCHEMES[name].label}: {scheme}" for name, scheme in self.schemes.items()),
         ]
-        if self.outside and self.outside > _TOO_MUCH_OUTSIDE:
+        if self.outside and self.outside > TOO_MUCH_OUTSIDE:
             lines.append(f"{100 * self.outside:.0f} % of the channel is cut off: raise cir_length")
         return "\n".join(lines)
 

@@ -1,14 +1,13 @@
 """The description of a link's run, checked when it is made."""
 
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from ...core import checks
 from ...core.bound import MF_BOUND
 from ...core.precoding import SCHEMES, recipe
 from ...core.profiles import MODELS
-from ...files.channels import read_channels
+from ...files.channels import ReadOptions, locate, read
 from ...radio.burst import BurstFormat
 from ...radio.ends import checked_schemes
 from ...radio.impairments import Impairments
@@ -17,7 +16,9 @@ from ..study import Study, resolve_eq_length
 VIRTUAL_SECONDS, DEVICE_SECONDS = 2.0, 10.0
 FORMAT_FIELDS = tuple(field.name for field in fields(BurstFormat))
 _LOWEST_RATE = 1e3
-_VIRTUAL_ONLY = ("snr", "channel", "tap_spacing", "coherence", "impairments")
+# The sample rate here is the radio's.
+_FILE_ONLY = tuple(field.name for field in fields(ReadOptions) if field.name != "sample_rate")
+_VIRTUAL_ONLY = ("snr", "channel", "tap_spacing", "coherence", "impairments", *_FILE_ONLY)
 _DEVICE_ONLY = ("rx_device", "tx_gain", "rx_gain")
 
 
@@ -53,6 +54,14 @@ class LinkOptions:
     tx_gain: Any = None
     rx_gain: Any = None
     decode: Any = None
+    variable: Any = None
+    columns: Any = None
+    axes: Any = None
+    domain: Any = None
+    dc: Any = None
+    rx: Any = None
+    normalize: Any = None
+    trim: Any = None
 
     def __post_init__(self) -> None:
         if self.decode is not None:
@@ -99,8 +108,7 @@ class LinkOptions:
         return {"command": "link", **values, **listed}
 
     def format_fields(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in FORMAT_FIELDS}
-        return {name: value for name, value in values.items() if value is not None}
+        return self._given(FORMAT_FIELDS)
 
     def format(self) -> BurstFormat:
         return BurstFormat(**self.format_fields())
@@ -116,11 +124,11 @@ class LinkOptions:
         """A model's name, or a file's channels."""
         if self.channel in MODELS:
             return self.channel
-        if not Path(self.channel).is_file():
+        if not locate(self.channel):
             raise ValueError(
                 f"channel must be one of {', '.join(MODELS)} or a file; not {self.channel!r}"
             )
-        return read_channels(self.channel)
+        return read(self.channel, ReadOptions(**self._given(_FILE_ONLY)))
 
     def _check_virtual_radio(self) -> None:
         study = Study(channel=_or(self.channel, "model2"), snr=_or(self.snr, 20))
@@ -130,7 +138,9 @@ class LinkOptions:
             self._set(tap_spacing=checks.positive("tap_spacing", self.tap_spacing))
         if self.coherence is not None:
             self._set(coherence=checks.real("coherence", self.coherence, 0))
-        if self.channel not in MODELS:
+        if self.channel in MODELS:
+            self._refuse(_FILE_ONLY, "must go with a channel file, not with a model")
+        else:
             antennas = self.multipath().antennas
             if self.antennas not in (None, antennas):
                 raise ValueError(f"antennas must match {self.channel}, which has {antennas}")
@@ -158,10 +168,13 @@ class LinkOptions:
         if not duration and not self.bursts and len(self.snr or ()) > 1:
             raise ValueError("--duration 0 runs until Ctrl-C, so it takes only one --snr")
 
+    def _given(self, names: Any) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
     def _refuse(self, names: Any, reason: str) -> None:
-        for name in names:
-            if getattr(self, name) is not None:
-                raise ValueError(f"--{name.replace('_', '-')} {reason}")
+        for name in self._given(names):
+            flag = "no-trim" if name == "trim" else name.replace("_", "-")
+            raise ValueError(f"--{flag} {reason}")
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
