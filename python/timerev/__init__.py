@@ -6,6 +6,8 @@ The functions here work on arrays and need no GNU Radio. The blocks import it wh
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .core import missing as _missing
+
 if TYPE_CHECKING:
     from . import theory
     from ._kernels import FilterBank, FilterSum, kernel_variants
@@ -70,7 +72,10 @@ _BLOCKS = (
 
 
 def __getattr__(name: str) -> Any:
+    if name == "_kernels":
+        return _missing.import_kernels()
     if name in (*__all__, "radio"):
+        _missing.import_kernels()
         for path, names in _ARRAY_MODULES.items():
             module = import_module(f".{path}", __name__)
             globals().update({each: getattr(module, each) for each in names})
@@ -81,4 +86,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_BLOCKS])
+    # help() and tab completion fetch every name listed here.
+    return sorted([*__all__, *(_BLOCKS if _missing.has_gnuradio() else ())])

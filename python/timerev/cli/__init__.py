@@ -6,8 +6,10 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from typing import NoReturn
 
 from .. import __version__
+from ..core.text import printable
 from . import interrupts, output
 
 COMMANDS = {
@@ -15,6 +17,7 @@ COMMANDS = {
     "analyze": "compare the precoders on a channel file or model, and recommend one",
     "link": "sound, precode and decode on a virtual radio or a USRP",
     "reproduce": "redo the experiments of the ETR paper, and compare with it",
+    "setup-grc": "make GNU Radio Companion list and run the blocks",
     "kernels": "list the kernel variants that this processor runs",
 }
 
@@ -44,8 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _complain("interrupted", interrupts.STATUS)
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="timerev", description="Time-reversal beamforming.")
+    parser = _Parser(prog="timerev", description="Time-reversal beamforming.")
     parser.add_argument("--version", action="version", version=f"timerev {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._kernels import kernel_variants
+from .. import _kernels
 from .output import show
 
 
@@ -11,4 +11,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    show("\n".join(kernel_variants()))
+    show("\n".join(_kernels.kernel_variants()))

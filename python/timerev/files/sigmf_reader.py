@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.missing import pip_command
+from .documents import unique_keys
+
 EXTENSION = {"name": "timerev", "version": "1.0.0", "optional": True}
 
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -91,7 +94,7 @@ def sigmf_library() -> Any:
     try:
         import sigmf
     except ImportError:
-        raise ValueError("recordings need the sigmf package: pip install sigmf") from None
+        raise ValueError(f"recordings need the sigmf package: {pip_command('sigmf')}") from None
     return sigmf
 
 
@@ -179,7 +182,7 @@ def _parse(meta: _Extent) -> dict[str, Any]:
     try:
         # Given bytes, json detects UTF-16 and byte-order marks.
         text = b"".join(meta.blocks(_MAX_METADATA_BYTES))
-        metadata = json.loads(text, object_pairs_hook=_unique, parse_constant=_refuse_constant)
+        metadata = json.loads(text, object_pairs_hook=unique_keys, parse_constant=_refuse_constant)
     except UnicodeDecodeError as fault:
         raise ValueError(f"{meta.path} must be saved as UTF-8: {fault}") from None
     except (ValueError, RecursionError) as fault:
@@ -187,14 +190,6 @@ def _parse(meta: _Extent) -> dict[str, Any]:
     # Checking thousands of annotations takes seconds, so whoever uses one checks it.
     validate(metadata | {"annotations": []} if isinstance(metadata, dict) else metadata, meta.path)
     return metadata
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for key, value in pairs:
-        if entries.setdefault(key, value) != value:
-            raise ValueError(f"{key!r} is given twice, with different values")
-    return entries
 
 
 def _refuse_constant(name: str) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 from weakref import WeakSet
 
 from .. import __version__
+from ..core.missing import pip_command
 from ..core.statistics import Tally
 from . import parcels
 from .parcels import Work
@@ -22,9 +23,7 @@ from .parcels import Work
 try:
     import distributed
 except ImportError:
-    raise ImportError(
-        "a scheduler needs Dask: pip install dask distributed (the extra 'cluster')"
-    ) from None
+    raise ImportError(f"a scheduler needs Dask: {pip_command('dask distributed')}") from None
 
 _SECONDS_TO_CONNECT = 3
 _SECONDS_TO_CLOSE = 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.missing import pip_command
 from . import variables
 from .isolation import isolated
 from .raw import Raw, ReadOptions, check_size
@@ -18,7 +19,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
     try:
         import h5py
     except ImportError:
-        raise ValueError("HDF5 and MATLAB v7.3 files need h5py: pip install h5py") from None
+        raise ValueError(f"HDF5 and MATLAB v7.3 files need h5py: {pip_command('h5py')}") from None
     return isolated(lambda: _load(h5py, path, options))
 
 

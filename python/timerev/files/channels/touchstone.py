@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.missing import pip_command
 from . import ports
 from .raw import Raw, ReadOptions
 from .text_cells import Dialect
@@ -34,7 +35,9 @@ def load(path: Path, options: ReadOptions) -> Raw:
     kind = f"Touchstone {network.version}, {network.rank} ports"
     axes = ("taps", "antennas")
     # A sweep is never in FFT order, even if it starts at 0 Hz.
-    return Raw(values, kind, (note, *notes), axes, "frequency", frequencies, dc="centre")
+    return Raw(
+        values, kind, (note, *notes), axes, "frequency", frequencies, dc="centre", by_ports=True
+    )
 
 
 def _tidy(lines: list[str]) -> dict[int, str]:
@@ -118,7 +121,7 @@ def _parse(lines: dict[int, str], path: Path) -> Any:
         # Not skrf.Network, which tries to unpickle a file first.
         from skrf.io.touchstone import Touchstone
     except ImportError:
-        raise ValueError("Touchstone needs scikit-rf: pip install scikit-rf") from None
+        raise ValueError(f"Touchstone needs scikit-rf: {pip_command('scikit-rf')}") from None
     _check_counts(lines, path)
     stream = io.StringIO("\n".join(lines.values()) + "\n")
     stream.name = path.name

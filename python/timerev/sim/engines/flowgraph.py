@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gnuradio import gr
-
+from ...blocks import gr
 from ...blocks.ber_sink import ber_sink
 from ...blocks.channel_source import ChannelStream
 from ...blocks.imperfect_estimate import imperfect_estimate

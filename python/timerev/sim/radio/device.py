@@ -2,8 +2,7 @@
 
 import time
 
-from gnuradio import gr
-
+from ...blocks import gr
 from ...blocks.base import WORK_DONE, Buffers
 from ...blocks.listening import ListeningShell, ListeningWorker
 from ...blocks.transmitter import transmitter

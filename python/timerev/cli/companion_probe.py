@@ -1,0 +1,32 @@
+"""Run as a script by GNU Radio Companion's Python: prints, as JSON, what that Python sees."""
+
+import json
+import site
+from importlib import import_module, util
+
+
+def look() -> dict[str, object]:
+    gr = import_module("gnuradio.gr")
+    config = import_module("gnuradio.grc.core.Config").Config(gr.version(), prefs=gr.prefs())
+    found = util.find_spec("gnuradio.timerev")
+    return {
+        "block_paths": config.block_paths,
+        "local_blocks_path": gr.prefs().get_string("grc", "local_blocks_path", ""),
+        "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
+        "package": found and found.origin,
+        "import_fault": import_fault(),
+    }
+
+
+def import_fault() -> str | None:
+    try:
+        package = import_module("gnuradio.timerev")
+        for name in dir(package):
+            getattr(package, name)
+    except Exception as fault:
+        return str(fault)
+    return None
+
+
+if __name__ == "__main__":
+    print(f"\n{json.dumps(look())}")
