@@ -110,7 +110,7 @@ documentation: |-
     Domain: whether the file holds impulse or frequency responses.
     DC: where the centre frequency lies among the tones.
     Sample Rate (Hz): of the taps, or the span of all tones.
-    Receive Antenna: one of several, counted from 0; in a Touchstone file, the port's number.
+    Receive Antenna: one of several, counted from 0; among S-parameters, the port's number.
     Normalize: scales to unit mean energy per antenna, by one factor or for each realization.
     Trim: cuts leading delay and the noise tail, by one window for all antennas.
     Realizations: None plays the file once. A count goes round it as often as needed, and 0 is endless.

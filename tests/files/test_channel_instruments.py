@@ -158,3 +158,13 @@ def test_file_sink(tmp_path):
             read(path, axes=axes)
     path.write_bytes(whole[: 13 * 8])
     same(read(path), SET[:1, :1, :13])
+
+
+def test_an_option_that_the_format_cannot_follow_is_refused(tmp_path):
+    touchstone = saved(tmp_path / "a.s2p", f"# MHz S RI R 50\n{sweep(2)}")
+    SET.astype(np.complex64).tofile(raw := tmp_path / "a.bin")
+    for path in (touchstone, raw):
+        with pytest.raises(ValueError, match="--columns does not apply"):
+            read(path, columns="mag,deg")
+    with pytest.raises(ValueError, match="--variable does not apply"):
+        read(raw, variable="h", axes="antennas,taps=16")

@@ -146,6 +146,26 @@ def test_wifi_tones_give_the_band_limited_channel(read, blank, dc, rotated):
     assert ("rotation" in notes) == rotated
 
 
+@pytest.mark.parametrize(
+    ("turns", "used"),
+    [
+        ([1, 1j], range(2, 59)),
+        ([1, -1, -1, -1], range(2, 123)),
+        ([1, -1, -1, -1] * 2, [*range(6, 127), *range(130, 251)]),
+    ],
+)
+def test_the_standards_turn_of_each_20_mhz_is_undone(read, turns, used):
+    count = 64 * len(turns)
+    tones = centred(padded(count)) * np.isin(abs(np.arange(count) - count // 2), used)
+    room = read(tones * np.repeat(turns, 64), dc="centre", trim=False)
+    assert error(room.cirs, read(tones, dc="centre", trim=False).cirs) < 1e-5
+    assert f"rotation of a {20 * len(turns)} MHz channel" in " ".join(room.notes)
+
+
+def test_one_of_a_kind_is_named_in_the_singular(read):
+    assert "1 realization x 1 antenna x 12 taps" in read(CIRS[:1, :1], trim=False).notes[-1]
+
+
 @pytest.mark.parametrize("delay", [0, 17, 58])
 def test_inverse_fft_is_trimmed_round_the_end(read, delay):
     assert error(read(np.fft.fft(padded(64, delay)), dc="first").cirs, CIRS) < 1e-6
@@ -204,7 +224,7 @@ def test_options_reach_the_command_and_its_result(tmp_path, capsys):
     options = "--variable H --axes rx,antennas,tones --domain frequency --dc first --rx 1"
     options += " --sample-rate 2e7 --normalize none --no-trim --scheme tr --snr 0 --engine exact"
     assert main(["ber", "--channel", str(path), "--out", str(out), *options.split()]) == 0
-    assert "1 antennas x 3 taps of 50 ns" in capsys.readouterr().err
+    assert "1 antenna x 3 taps of 50 ns" in capsys.readouterr().err
     result = json.loads(out.read_text())
     assert result["points"][0]["ber"] == pytest.approx(0.2397501, rel=1e-4)  # Q(sqrt(1/2))
     assert Study.from_config(result["config"]).read_options().axes == "rx,antennas,taps"

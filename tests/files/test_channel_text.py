@@ -182,6 +182,17 @@ def test_octave_variables(read):
         read(text)
 
 
+def test_rx_is_a_port_among_an_analysers_columns(read):
+    tones = np.fft.fftshift(np.fft.fft(SET[:, 0]), -1)
+    header = "Freq(Hz)," + ",".join(f"{s}(re),{s}(im)" for s in ("S12", "S21", "S23"))
+    parts = [part for row in tones for part in (row.real, row.imag)]
+    text = table(header, 2.4e9 + 1e6 * np.arange(TAPS), *parts)
+    same(read(text, rx=2), SET[1:, 0])
+    same(read(text, rx=1), SET[:1, 0])
+    with pytest.raises(ValueError, match="one of its ports, 1, 2, not 0"):
+        read(text, rx=0)
+
+
 def test_analyser_export(read):
     tones = np.fft.fftshift(np.fft.fft(H[0]))
     hertz = [f"{2.4e9 + 1e6 * k:.0f}" for k in range(TAPS)]

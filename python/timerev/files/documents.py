@@ -16,7 +16,7 @@ def read_document(path: Path) -> dict[str, Any]:
     # No TOML document starts with a brace.
     is_json = text.lstrip().startswith("{") or path.suffix.lower() in (".json", ".checkpoint")
     try:
-        document = json.loads(text, object_pairs_hook=_unique) if is_json else _toml(text)
+        document = json.loads(text, object_pairs_hook=unique_keys) if is_json else _toml(text)
     except (ValueError, RecursionError) as fault:
         hint = f"; {BACKSLASH_HINT}" if re.search(r"\\|escape|hex", str(fault)) else ""
         raise ValueError(
@@ -64,7 +64,7 @@ def _toml(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, value in pairs:
         if entries.setdefault(key, value) != value:

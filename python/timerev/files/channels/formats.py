@@ -25,9 +25,9 @@ def load(path: Path, options: ReadOptions) -> Raw:
     if not start:
         raise ValueError("it is empty")
     loader = _by_signature(start) or _by_name(path, start)
-    if options.columns and _by_signature(start):
-        raise ValueError("it is not text, so --columns does not apply")
-    if options.variable and loader is numpy_file.load_npy:
+    if options.columns and loader is not _loader("text"):
+        raise ValueError("it is not a text table, so --columns does not apply")
+    if options.variable and loader in (numpy_file.load_npy, _loader("binary")):
         raise ValueError("it holds one array without a name, so --variable does not apply")
     return loader(path, options)
 

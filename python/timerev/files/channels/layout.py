@@ -33,8 +33,7 @@ def arrange(raw: Raw, options: ReadOptions, notes: list[str]) -> np.ndarray:
     values = values.reshape(values.shape + (1,) * (len(order) - len(names)))
     names += tuple(name for name in order if name not in names)
     values = values.transpose([names.index(name) for name in order])
-    # A Touchstone file's loader has already chosen the port.
-    rx = None if raw.kind.startswith("Touchstone") else options.rx
+    rx = None if raw.by_ports else options.rx
     values = values[:, _receiver(values.shape[1], rx, notes, sizes)]
     if len(values) > 1 or "iq" in options.axis_lengths:
         if len(values) != 2 or values.dtype.kind == "c":

@@ -24,7 +24,8 @@ _AXIS = re.compile(r"([a-z]+)(?:=(\d{1,18}))?")
 class Raw:
     """The numbers as stored, and what the file says about them; None where it does not say.
 
-    `coordinate` holds the seconds or Hz of each tap or tone.
+    `coordinate` holds the seconds or Hz of each tap or tone. `by_ports` is for S-parameters, whose
+    loader has already taken `rx` as a port's number.
     """
 
     values: np.ndarray
@@ -35,6 +36,7 @@ class Raw:
     coordinate: np.ndarray | None = None
     sample_rate: float | None = None
     dc: str | None = None
+    by_ports: bool = False
 
 
 @dataclass(frozen=True)

@@ -47,8 +47,9 @@ def read_channels(
     `variable` names an array, or two as "re,im". `columns` says what a text file's columns hold,
     as "frequency:MHz,db,deg". `axes` names the file's axes in order, from
     realizations, antennas, rx, taps (or tones) and iq. `domain` is "time" or "frequency", and `dc`
-    "first" or "centre". `sample_rate` is in Hz. `rx` chooses a receive antenna, from 0.
-    `normalize` is "set", "realization" or "none". `trim` cuts leading delay and the noise tail.
+    "first" or "centre". `sample_rate` is in Hz. `rx` chooses a receive antenna, from 0, or
+    by its port's number among S-parameters. `normalize` is "set", "realization" or "none". `trim`
+    cuts leading delay and the noise tail.
 
     None leaves a value to the file. Where that is ambiguous, a ValueError names the option.
     """
@@ -93,7 +94,7 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
             f"it has {len(coordinate)} times or frequencies, which --axes must keep as taps"
         )
     in_frequency = layout.domain(values, raw, options, notes) == "frequency"
-    cirs, scales = _unit_peak(values, in_frequency)
+    cirs, scales = _without_units(values, in_frequency)
     rate = options.sample_rate or raw.sample_rate
     if options.sample_rate and raw.sample_rate not in (None, rate) and coordinate is None:
         notes.append(f"--sample-rate replaces the file's {raw.sample_rate:g} Hz")
@@ -119,10 +120,9 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
     channels = ChannelFile(cirs * scales[:, None, None], options.normalize)
     channels.tap_spacing = 1e9 / rate if rate else None
     spacing = f" of {1e9 / rate:.6g} ns" if rate else " (--sample-rate gives their spacing)"
-    notes.append(
-        f"{len(channels)} realizations x {channels.antennas} antennas x {channels.cir_length} "
-        f"taps{spacing}, {_SCALING[options.normalize]} (normalize={options.normalize})"
-    )
+    sizes = zip(channels.cirs.shape, ("realization", "antenna", "tap"), strict=True)
+    shape = " x ".join(f"{size} {noun}{'s' * (size != 1)}" for size, noun in sizes)
+    notes.append(f"{shape}{spacing}, {_SCALING[options.normalize]} (normalize={options.normalize})")
     channels.notes = tuple(f"{name}: {note}" for note in notes)
     return channels
 
@@ -138,7 +138,7 @@ def _on_time_grid(
     return grid, rate or 1 / step
 
 
-def _unit_peak(values: np.ndarray, in_frequency: bool) -> tuple[np.ndarray, np.ndarray]:
+def _without_units(values: np.ndarray, in_frequency: bool) -> tuple[np.ndarray, np.ndarray]:
     """Complex64 values with unused tones zero, and the power of two taken out of each realization.
 
     So any units are clear of overflow, and no digit changes.

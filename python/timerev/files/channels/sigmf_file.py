@@ -18,7 +18,8 @@ def load(path: Path, options: ReadOptions) -> Raw:
     recording = read_recording(path, one_channel=False)
     if recording.format_fields is not None:
         raise ValueError(
-            "it holds a link's received samples, not a channel; save channels with `timerev sound`"
+            "it holds a link's received samples, not a channel; `timerev link --decode NAME "
+            "--save-channels FILE` takes the channels from them"
         )
     if not recording.length:
         raise ValueError("it holds no samples")

@@ -8,7 +8,9 @@ from .evidence import dc_by_guards
 from .raw import check_size
 
 # 802.11n and ac turn the 20 MHz parts of a wide channel against each other. For each FFT size:
-# the tones, counted from DC, at which the phase steps, and by what factor.
+# the tones, counted from DC, at which the phase steps, and by what factor. From the lowest, the
+# parts have [1, j] at 40 MHz, [1, -1, -1, -1] at 80 MHz, and that twice at 160 MHz (IEEE
+# 802.11 TGac's specification framework, and its documents 10/0802 and 10/0774).
 _ROTATIONS: dict[int, dict[int, complex]] = {
     128: {0: 1j},
     256: {-64: -1},

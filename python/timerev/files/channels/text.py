@@ -25,33 +25,37 @@ def load(path: Path, options: ReadOptions) -> Raw:
     columns = assign(table, stated)
     values, leads, form = signals(table, columns)
     notes += (*table.notes, f"values are {form}")
-    chosen, choice = _choose(leads, variable, options.rx)
+    if pairs := _s_parameters(leads):
+        chosen, note = ports.choose(pairs, variable, options.rx)
+        notes += (note,)
+    else:
+        chosen = _choose(leads, variable)
+        notes += (f"kept {variable}",) * bool(variable)
     values, leads = values[:, chosen], [leads[i] for i in chosen]
     raw = _arrange(table, columns, values, leads[0].axis if len(leads) > 1 else None, options)
-    return replace(raw, notes=notes + choice + raw.notes)
+    return replace(raw, notes=notes + raw.notes, by_ports=bool(pairs))
 
 
-def _choose(
-    leads: list[Column], variable: str | None, rx: int | None
-) -> tuple[list[int], tuple[str, ...]]:
-    """The signals to keep. An analyser's reflections are not antennas."""
+def _s_parameters(leads: list[Column]) -> list[ports.Pair]:
+    """The ports of each signal, if they are an analyser's, whose reflections are not antennas."""
     found = [re.search(r"\bs (\d)(\d)\b", lead.label) for lead in leads]
     pairs = [(int(match[1]), int(match[2])) for match in found if match]
-    if len(set(pairs)) == len(leads) > 1:
-        chosen, note = ports.choose(pairs, variable, rx)
-        return chosen, (note,)
+    return pairs if len(set(pairs)) == len(leads) > 1 else []
+
+
+def _choose(leads: list[Column], variable: str | None) -> list[int]:
     labels = [lead.label.replace(" ", "") for lead in leads]
     listed = ", ".join(filter(None, labels[:12])) or "none has a name"
     if variable:
         wanted = ["".join(words_of(name)) for name in variable.split(",")]
         if any(labels.count(name) != 1 for name in wanted):
             raise ValueError(f"--variable must name its signals ({listed}), not {variable!r}")
-        return [labels.index(name) for name in wanted], (f"kept {variable}",)
+        return [labels.index(name) for name in wanted]
     if len(leads) > 1 and leads[0].axis == "several":
         raise ValueError(
             f"its columns count two things at once ({listed}); list the antennas with --variable"
         )
-    return _numbered_order(leads), ()
+    return _numbered_order(leads)
 
 
 def _numbered_order(leads: list[Column]) -> list[int]:
