@@ -9,7 +9,8 @@ from gnuradio.timerev import design
 from gnuradio.timerev.core.channels import FadingChannels
 from gnuradio.timerev.core.convolution import pulse
 from gnuradio.timerev.core.exact import bit_error_rates
-from gnuradio.timerev.core.powers import decibels, split_power
+from gnuradio.timerev.core.means import decibels
+from gnuradio.timerev.core.powers import split_power
 from gnuradio.timerev.core.profiles import model1
 from gnuradio.timerev.radio.burst import BurstFormat
 from gnuradio.timerev.radio.multipath import raised_cosine

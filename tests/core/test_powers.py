@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from gnuradio import timerev
 from gnuradio.timerev.core.channels import FadingChannels
-from gnuradio.timerev.core.powers import Means, measure, split_power
+from gnuradio.timerev.core.means import Means
+from gnuradio.timerev.core.powers import measure, split_power
 from gnuradio.timerev.core.precoding import SCHEMES
 from gnuradio.timerev.core.streams import Purpose
 

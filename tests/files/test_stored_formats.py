@@ -50,6 +50,17 @@ def test_a_study_and_a_result_describe_their_run(name):
     assert study_file.read(Path(name)).study() == STUDY
 
 
+def test_a_result_reruns_to_its_own_counts():
+    assert main(["ber", "result.json", "--workers", "1", "--out", "new.json"]) == 0
+    for old, new in zip(*(loaded(f"{n}.json")["points"] for n in ("result", "new")), strict=True):
+        # Another instruction set may round a decision or two the other way. Other random
+        # streams would move each count by tens.
+        assert abs(new["errors"] - old.pop("errors")) <= 2
+        for name in ("ber", "ber_low", "ber_high"):
+            assert new[name] == pytest.approx(old.pop(name), abs=5 / old["bits"])
+        assert old.items() <= new.items()
+
+
 def test_a_results_points_are_read_and_written_with_every_value():
     stored = results.read(Path("result.json"))
     for name in ("new.json", "new.csv"):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from . import delays
+
 # A frequency counts as empty where the mean spectrum lies this far below its own average.
 EMPTY_DB = 10.0
 
@@ -24,13 +26,11 @@ class ChannelStatistics:
 
     @property
     def mean_delay(self) -> float:
-        return float(self.profile @ np.arange(len(self.profile)))
+        return delays.mean_delay(self.profile)
 
     @property
     def delay_spread(self) -> float:
-        """The rms width of the mean profile."""
-        offsets = np.arange(len(self.profile)) - self.mean_delay
-        return float(np.sqrt(self.profile @ offsets**2))
+        return delays.delay_spread(self.profile)
 
     @property
     def frequencies(self) -> np.ndarray:

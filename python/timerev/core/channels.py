@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .. import _kernels
 from . import checks, streams
 from .correlation import mixing_matrix
 
@@ -105,13 +106,12 @@ def _scaled(cirs: np.ndarray, normalize: str) -> np.ndarray:
     amplitudes = np.empty(len(cirs))
     for index, stored in enumerate(cirs):
         try:
-            cir = checks.cir(stored)
+            # Unit peak keeps any units clear of overflow.
+            unit, peak = _kernels.unit_peak(checks.cir_array(stored))
         except ValueError as fault:
             raise ValueError(f"channel realization {index}: {fault}") from None
-        # Dividing by the peak first keeps any units clear of overflow.
-        peak = np.abs(cir).max()
-        amplitudes[index] = peak * np.sqrt(mean_energy(cir / peak))
-        scaled[index] = cir / amplitudes[index]
+        rms = np.sqrt(mean_energy(unit))
+        scaled[index], amplitudes[index] = unit / rms, peak * rms
     if normalize == "realization":
         return scaled
     if normalize == "set":

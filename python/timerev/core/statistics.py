@@ -32,23 +32,25 @@ class Tally:
 
     @classmethod
     def of(cls, errors: float, bits: int) -> "Tally":
-        """One realization. Integer counts stay exact at any size."""
-        return cls(1, bits, errors, bits * bits, errors * errors, errors * bits, errors / bits)
+        """One realization."""
+        return cls.of_each([(errors, bits)])
 
     @classmethod
-    def of_each(cls, counts: Sequence[tuple[int, int]]) -> "Tally":
-        """The sum of `of` over (errors, bits) pairs, without a tally for each."""
+    def of_each(cls, counts: Sequence[tuple[float, int]]) -> "Tally":
+        """A realization for each (errors, bits). Integer counts stay exact at any size."""
+        all_bits = bits_squared = 0
+        all_errors: float = 0
+        errors_squared = errors_by_bits = all_errors
+        # Not sum(), whose rounding depends on Python's version.
+        for errors, bits in counts:
+            all_bits += bits
+            all_errors += errors
+            bits_squared += bits * bits
+            errors_squared += errors * errors
+            errors_by_bits += errors * bits
+        sums = all_bits, all_errors, bits_squared, errors_squared, errors_by_bits
         rates = sorted([errors / bits for errors, bits in counts], reverse=True)
-        return cls(
-            len(counts),
-            sum([bits for _, bits in counts]),
-            sum([errors for errors, _ in counts]),
-            sum([bits * bits for _, bits in counts]),
-            sum([errors * errors for errors, _ in counts]),
-            sum([errors * bits for errors, bits in counts]),
-            max(rates, default=0.0),
-            tuple(rates[1:_TAIL_CHANNELS]),
-        )
+        return cls(len(counts), *sums, max(rates, default=0.0), tuple(rates[1:_TAIL_CHANNELS]))
 
     @classmethod
     def of_rate(cls, rate: float) -> "Tally":

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .delays import delay_spread
+
 GRID = 10.0
 
 
@@ -44,14 +46,14 @@ class Model:
             return table
         if tap_spacing >= self.span:
             return np.ones(1)
-        target = _spread(table) * GRID / tap_spacing
+        target = delay_spread(table) * GRID / tap_spacing
         # Windows of one tap spacing would miss the spread, by a third for B at 20 MHz. Wider ones
         # give less of it and narrower ones more, so bisect for the width that gives it exactly.
         narrow, wide = tap_spacing / 4, min(2 * tap_spacing, self.span)
         for _ in range(50):
             width = (narrow + wide) / 2
             powers = _collected(table, width)
-            narrow, wide = (width, wide) if _spread(powers) > target else (narrow, width)
+            narrow, wide = (width, wide) if delay_spread(powers) > target else (narrow, width)
         return powers
 
     def line_of_sight(self, tap_spacing: float) -> float:
@@ -65,12 +67,6 @@ def _collected(table: np.ndarray, width: float) -> np.ndarray:
     edges = np.arange(math.ceil(cells[-1] / width) + 1) * width
     arrived = np.interp(edges, cells, np.concatenate([[0], np.cumsum(table)]))
     return np.diff(arrived).clip(0)
-
-
-def _spread(powers: np.ndarray) -> float:
-    """The RMS delay spread in taps, of powers that sum to one."""
-    delays = np.arange(len(powers))
-    return math.sqrt(powers @ (delays - powers @ delays) ** 2)
 
 
 # fmt: off

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.channels import noise_power
-from ..core.powers import decibels
+from ..core.means import decibels
 from ..files.atomic import check_writable, make_folder, replacing, write_text
 from ..files.tables import write_csv
 from ..sim.analysis import Analysis, Row

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.channel_statistics import EMPTY_DB
-from ..core.powers import decibels
+from ..core.means import decibels
 from ..core.text import printable
 from ..sim.analysis import Analysis, Row
 from .table import DOMINATED, aligned

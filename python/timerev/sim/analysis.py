@@ -10,7 +10,7 @@ from scipy import fft
 from ..core.bound import MF_BOUND, EchoFreeChannels, curve_label
 from ..core.channel_statistics import ChannelStatistics, ChannelSums
 from ..core.channels import StoredChannels
-from ..core.powers import decibels
+from ..core.means import decibels
 from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
 from . import analysis_search as search
 from .analysis_measure import Reception, Transmission, receive, spread, transmit

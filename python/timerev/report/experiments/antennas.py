@@ -10,6 +10,7 @@ from ...core.theory import etr_error_bound
 from ...sim.results import Point
 from ..figures import new_figure
 from . import error_curves as curves
+from .estimates import MODEL_LABELS
 from .outcome import Claim, Outcome, Plot, Settings, Table
 
 _FEW, _MANY = 4, 8
@@ -33,7 +34,7 @@ def run(settings: Settings) -> Outcome:
 
 def _plot(points: Sequence[Point]) -> Plot:
     figure, panels = new_figure(1, 2, sharey=True)
-    for axes, model in zip(panels, curves.MODEL_NAMES, strict=True):
+    for axes, model in zip(panels, MODEL_LABELS, strict=True):
         for index, (antennas, scheme) in enumerate(itertools.product((_FEW, _MANY), _SCHEMES)):
             curve = curves.select(points, channel=model, antennas=antennas, scheme=scheme)
             curves.draw_points(axes, curve, f"{scheme.upper()}, M = {antennas}", index)
@@ -62,7 +63,7 @@ def _more_is_better(points: Sequence[Point]) -> Claim:
 
 def _table(points: Sequence[Point]) -> Table:
     rows = []
-    for model, scheme in itertools.product(curves.MODEL_NAMES, _SCHEMES):
+    for model, scheme in itertools.product(MODEL_LABELS, _SCHEMES):
         both = curves.select(points, channel=model, scheme=scheme)
         few, many = (curves.snr_at(curves.select(both, antennas=m), 1e-3) for m in (_FEW, _MANY))
         gain = None if few is None or many is None else few - many

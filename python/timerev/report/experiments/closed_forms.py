@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from ...core.powers import Powers, decibels, measure
+from ...core.means import decibels
+from ...core.powers import Powers, measure
 from ...core.profiles import model1, model2
 from ...core.theory import ClosedForms, closed_forms
 from ..figures import new_figure

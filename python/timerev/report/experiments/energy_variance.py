@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ...core.channels import FadingChannels, mean_energy
-from ...core.powers import Estimate, Means
+from ...core.means import Estimate, Means
 from ...core.profiles import model1
 from ...core.theory import closed_forms
 from ..figures import new_figure, style

@@ -2,7 +2,8 @@
 
 from itertools import product
 
-from ...core.powers import Powers, decibels, measure
+from ...core.means import decibels
+from ...core.powers import Powers, measure
 from ...core.profiles import profile
 from ..figures import new_figure
 from .estimates import (

@@ -16,9 +16,9 @@ from ...sim.runner import Sweep
 from ...sim.study import Study
 from ..ber_plot import draw_curve, label_axes
 from ..figures import style
+from .estimates import MODEL_LABELS
 from .outcome import Claim, Settings
 
-MODEL_NAMES = {"model1": "Model 1", "model2": "Model 2"}
 _LOWEST_RATE_SHOWN = 1e-12
 _LEGEND_COLUMNS = 4
 _DOUBT: dict[str, Any] = {"color": "0.85", "markersize": 10, "zorder": 1}
@@ -37,7 +37,7 @@ def sweep(settings: Settings, share: tuple[float, float] = (0, 1), **link: Any) 
         name: getattr(settings, name) for name in ("realizations", "symbols", "seed", "engine")
     }
     start, stop = share
-    return Sweep(Study(**{"channel": tuple(MODEL_NAMES), **shared, **link})).run(
+    return Sweep(Study(**{"channel": tuple(MODEL_LABELS), **shared, **link})).run(
         settings.workers, lambda done: settings.progress(start + done * (stop - start))
     )
 
@@ -47,7 +47,7 @@ def select(points: Iterable[Point], **fields: Any) -> list[Point]:
 
 
 def case(point: Point) -> str:
-    return f"{MODEL_NAMES[point.channel]}, {point.tap_spacing:g} ns"
+    return f"{MODEL_LABELS[point.channel]}, {point.tap_spacing:g} ns"
 
 
 def records(points: Iterable[Point], **columns: Callable[[Point], float]) -> list[dict[str, Any]]:

@@ -1,9 +1,9 @@
-"""What the experiments on power share: the paper's channels, and ways to show an estimate."""
+"""What the experiments share: the paper's channels, and ways to show an estimate."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from ...core.powers import Estimate
+from ...core.means import Estimate
 from ..figures import style
 from .outcome import Settings
 

@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ...core.powers import Estimate, decibels, measure
+from ...core.means import Estimate, decibels
+from ...core.powers import measure
 from ...core.profiles import profile
 from ...core.theory import closed_forms
 from ..figures import new_figure, style

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...core.channels import FadingChannels
-from ...core.powers import decibels, split_power
+from ...core.means import decibels
+from ...core.powers import split_power
 from ...core.precoding import SCHEMES, design
 from ...core.profiles import model2
 from ..figures import new_figure, style

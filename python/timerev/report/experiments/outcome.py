@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from ...sim.engines import DEFAULT_ENGINE
+
 
 def _ignore(share: float) -> None:
     pass
@@ -17,7 +19,7 @@ class Settings:
     realizations: int = 1000
     symbols: int = 100_000
     seed: int = 0
-    engine: str = "fast"
+    engine: str = DEFAULT_ENGINE
     workers: int = 1
     quick: bool = False  # also thin out the grids
     progress: Callable[[float], None] = _ignore  # takes the share of the experiment done, 0 to 1

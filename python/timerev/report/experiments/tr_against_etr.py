@@ -11,12 +11,11 @@ from ...core.theory import etr_error_bound
 from ...sim.results import Point
 from ..figures import new_figure, style
 from . import error_curves as curves
+from .estimates import ANTENNAS, MODEL_LABELS, TAP_SPACINGS
 from .outcome import Claim, Outcome, Plot, Settings, Table
 
-_TAP_SPACINGS = (2.5, 5.0, 10.0)
-_ANTENNAS = 4
 _HIGH_SNR = 6
-_bound = partial(etr_error_bound, _ANTENNAS, modulation="bpsk")
+_bound = partial(etr_error_bound, ANTENNAS, modulation="bpsk")
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ def run(settings: Settings) -> Outcome:
     points = curves.sweep(
         settings,
         (0, 0.8),
-        tap_spacing=_TAP_SPACINGS,
-        antennas=_ANTENNAS,
+        tap_spacing=TAP_SPACINGS,
+        antennas=ANTENNAS,
         scheme=("tr", "etr"),
         eq_length=("L", "3L-2"),
         snr="-10:2:12",
@@ -52,12 +51,12 @@ def run(settings: Settings) -> Outcome:
         (0.8, 1),
         channel="model2",
         tap_spacing=5,
-        antennas=_ANTENNAS,
+        antennas=ANTENNAS,
         scheme=("tr", "etr", "mmse"),
         snr="-10:2:20",
         engine="exact",
     )
-    cases = [_Case.of(points, *key) for key in itertools.product(curves.MODEL_NAMES, _TAP_SPACINGS)]
+    cases = [_Case.of(points, *key) for key in itertools.product(MODEL_LABELS, TAP_SPACINGS)]
     return Outcome(
         "TR against ETR",
         [_plot(cases, points), _plot_low_snr(exact)],
@@ -85,7 +84,7 @@ def _plot(cases: Sequence[_Case], points: Sequence[Point]) -> Plot:
     curves.finish(figure, points)
     rows = curves.records(points, etr_bound=curves.bound)
     caption = (
-        f"Bit error rate of BPSK with M = {_ANTENNAS} (markers, with 95 % intervals). The bound "
+        f"Bit error rate of BPSK with M = {ANTENNAS} (markers, with 95 % intervals). The bound "
         "(line) has no ISI, no fading and the greatest received power, M times that sent."
     )
     return Plot("tr_against_etr", figure, caption, rows)

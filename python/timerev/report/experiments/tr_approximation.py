@@ -6,16 +6,17 @@ from functools import partial
 import numpy as np
 
 from ...core.channels import FadingChannels
+from ...core.powers import split_power
 from ...core.precoding import design
 from ...core.profiles import profile
 from ...core.theory import tr_error_rate
 from ...sim.results import Point
 from ..figures import new_figure
 from . import error_curves as curves
+from .estimates import ANTENNAS, MODEL_LABELS
 from .outcome import Claim, Outcome, Plot, Settings, Table
 
 _TAP_SPACING = 10.0
-_ANTENNAS = 4
 _MODULATIONS = ("bpsk", "qpsk")
 # An approximation counts as holding while it is within this factor of the error rate.
 _FACTOR = 2
@@ -25,7 +26,7 @@ def run(settings: Settings) -> Outcome:
     points = curves.sweep(
         settings,
         tap_spacing=_TAP_SPACING,
-        antennas=_ANTENNAS,
+        antennas=ANTENNAS,
         scheme="tr",
         modulation=_MODULATIONS,
         snr="-10:5:30" if settings.quick else "-10:2:30",
@@ -44,25 +45,25 @@ def run(settings: Settings) -> Outcome:
 
 def _approximation(point: Point) -> float:
     powers = profile(point.channel, _TAP_SPACING)
-    return tr_error_rate(powers, _ANTENNAS, point.snr_db, point.modulation)
+    return tr_error_rate(powers, ANTENNAS, point.snr_db, point.modulation)
 
 
 def _plot(points: Sequence[Point]) -> Plot:
     figure, panels = new_figure(1, 2, sharey=True)
-    for axes, model in zip(panels, curves.MODEL_NAMES, strict=True):
+    for axes, model in zip(panels, MODEL_LABELS, strict=True):
         for index, modulation in enumerate(_MODULATIONS):
             curve = curves.select(points, channel=model, modulation=modulation)
             name = modulation.upper()
             curves.draw_points(axes, curve, name, index)
             rate = partial(
-                tr_error_rate, profile(model, _TAP_SPACING), _ANTENNAS, modulation=modulation
+                tr_error_rate, profile(model, _TAP_SPACING), ANTENNAS, modulation=modulation
             )
             curves.draw_theory(axes, curve, rate, f"{name}, approximation", index)
         axes.set_title(curves.case(curve[0]))
     rows = curves.records(points, approximation=_approximation)
     curves.finish(figure, points, min(row["approximation"] for row in rows))
     caption = (
-        f"Bit error rate of TR with M = {_ANTENNAS} (markers, with 95 % intervals), and the "
+        f"Bit error rate of TR with M = {ANTENNAS} (markers, with 95 % intervals), and the "
         "approximation that takes the mean ISI power for Gaussian noise (lines)."
     )
     return Plot("tr_approximation", figure, caption, rows)
@@ -95,14 +96,12 @@ def _holds(where: str, points: Sequence[Point], explanation: str = "") -> Claim:
 
 def _why(points: Sequence[Point], settings: Settings) -> str:
     (point,) = curves.select(points, channel="model1", modulation="bpsk", snr_db=20)
-    channels = FadingChannels(profile(point.channel, _TAP_SPACING), _ANTENNAS, settings.seed)
+    channels = FadingChannels(profile(point.channel, _TAP_SPACING), ANTENNAS, settings.seed)
     signal, isi = np.empty((2, settings.realizations))
     for index in range(settings.realizations):
         cir = channels.draw(index)
         precoder = design(cir, "tr")
-        powers = np.abs(precoder.pulse(cir)) ** 2
-        signal[index] = powers[precoder.delay]
-        isi[index] = powers.sum() - signal[index]
+        signal[index], isi[index] = split_power(precoder.pulse(cir), precoder.delay)
     mean, poor = 10 * np.log10([signal.mean() / isi.mean(), np.quantile(signal / isi, 0.05)])
     return (
         f"The closed form uses mean powers, so it ignores fading. On {curves.case(point)} the mean "

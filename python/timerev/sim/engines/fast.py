@@ -37,9 +37,9 @@ def run(link: Link, snrs: Sequence[float], realizations: range) -> list[Tally]:
     for start in range(0, len(realizations), _BATCH):
         batch = {index: responses_of(index) for index in realizations[start : start + _BATCH]}
         counter = counter or _Counter(link, snrs, batch[realizations[start]][0][0])
-        for counts in counter.count(batch):
-            for snr_db, errors in counts.items():
-                tallies[snr_db] += Tally.of(errors, bits)
+        counts = counter.count(batch)
+        for snr_db in tallies:
+            tallies[snr_db] += Tally.of_each([(errors[snr_db], bits) for errors in counts])
     return list(tallies.values())
 
 
