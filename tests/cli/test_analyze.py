@@ -12,6 +12,8 @@ from types import SimpleNamespace
 import links
 import numpy as np
 import pytest
+from docs.manual import DOCS
+from docs.runner import run_page
 from gnuradio import filter as stock
 from gnuradio import gr, timerev
 from gnuradio.timerev.cli import main
@@ -20,8 +22,6 @@ from gnuradio.timerev.sim.analysis import Analyzer
 from gnuradio.timerev.sim.analysis_search import weighted_sample
 from gnuradio.timerev.sim.study import Study
 from scipy import special
-
-GUIDE = Path(__file__).resolve().parents[2] / "docs" / "choosing-a-precoder.md"
 
 
 def printed(*words):
@@ -51,19 +51,15 @@ def mean_rate(cirs, scheme, eq_length, delay):
 def example(tmp_path_factory):
     """The guide's worked example, run as written."""
     folder = tmp_path_factory.mktemp("guide")
-    code = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", GUIDE.read_text(), re.DOTALL)))
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        exec(code["python"], {})
-        screen = printed(*shlex.split(code["sh"])[1:])
+        _, screen = run_page(DOCS / "choosing-a-precoder.md")
     result = json.loads((folder / "room" / "analysis.json").read_text())
-    return SimpleNamespace(folder=folder, screen=screen, shown=code["text"], result=result)
+    return SimpleNamespace(folder=folder, screen=screen, result=result)
 
 
-def test_the_guide_shows_what_is_printed(example):
-    lines = example.screen.splitlines()
-    assert len(lines) <= 36
-    assert [line for line in example.shown.splitlines() if line not in [*lines, "..."]] == []
+def test_the_report_fits_one_screen(example):
+    assert len(example.screen.splitlines()) <= 36
 
 
 def test_each_row_matches_direct_arithmetic(example):
@@ -239,3 +235,10 @@ def test_every_measured_file_is_analyzed(shared):
     for path in paths:
         receiver = ["--rx", 0] if path.suffix == ".mat" else []
         assert "Recommended: " in printed("analyze", path, "--realizations", 2, *receiver)
+
+
+def test_a_recommended_back_off_keeps_its_rate():
+    options = "model1 --scheme tr-backoff --rate-backoff 1 4 --realizations 5"
+    screen = printed("analyze", *options.split())
+    assert "--scheme tr-backoff --rate-backoff 1 " in screen
+    assert "rate_backoff=1)" in screen

@@ -1,14 +1,13 @@
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks
 
 from .. import _kernels
 from ..core import checks
 from ..core.modulation import bits_per_symbol, constellation
 from ..core.statistics import Tally
-from . import tags
+from . import messages, tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .reporter import NUDGE, Nudger, Reporter
 from .shell import Resettable, Shell
@@ -49,24 +48,27 @@ class ber_sink(Resettable, Shell):
         self._pass_messages_out(reporter, "result")
 
     def bits(self) -> int:
-        return self._worker.tally().bits
+        return self._tally().bits
 
     def errors(self) -> int:
-        return int(self._worker.tally().errors)
+        return int(self._tally().errors)
 
     def realizations(self) -> int:
-        return self._worker.tally().realizations
+        return self._tally().realizations
 
     def ber(self) -> float:
-        return self._worker.tally().rate
+        return self._tally().rate
 
     def interval(self) -> tuple[float, float]:
         """The 95 % interval of the rate, over realizations."""
-        return self._worker.tally().interval()
+        return self._tally().interval()
 
     def reset(self) -> None:
         """Forget the counts so far."""
         self._worker.reset()
+
+    def _tally(self) -> Tally:
+        return self._worker.tally()
 
 
 class _Worker(Block):
@@ -152,15 +154,7 @@ class _Worker(Block):
             )
 
     def report(self) -> Any:
-        tally = self.tally()
-        counts = {"bits": tally.bits, "errors": tally.errors, "realizations": tally.realizations}
-        rates = zip(("ber", "ber_low", "ber_high"), (tally.rate, *tally.interval()), strict=True)
-        message = pmt.make_dict()
-        for name, count in counts.items():
-            message = pmt.dict_add(message, pmt.intern(name), pmt.from_uint64(count))
-        for name, rate in rates:
-            message = pmt.dict_add(message, pmt.intern(name), pmt.from_double(rate))
-        return message
+        return messages.plain_message(self.tally())
 
     def stop(self) -> bool:
         if self._label:

@@ -1,4 +1,4 @@
-"""The messages of a radio link: channel estimates and statuses."""
+"""The blocks' messages: channel estimates, statuses and counts."""
 
 import math
 from dataclasses import fields, is_dataclass

@@ -71,8 +71,7 @@ def _noise_powers(sweep_db: Any) -> list[float]:
     snrs = checks.numbers_array("sweep_db", sweep_db)
     if snrs.ndim != 1 or len(snrs) == 0:
         raise ValueError(f"sweep_db must be a sequence of one or more SNRs, not {sweep_db!r}")
-    limit = checks.MAX_SNR_DB
-    return [noise_power(checks.real("sweep_db", snr, -limit, limit)) for snr in snrs.tolist()]
+    return [noise_power(checks.snr_db(snr, "sweep_db")) for snr in snrs.tolist()]
 
 
 class _Sweep(Block):

@@ -82,6 +82,9 @@ class transmitter(Shell):
         """Call after tuning the radio: no more data is sent until a new sounding is answered."""
         self._worker.retune()
 
+    def _has_ended(self) -> bool:
+        return bool(self._worker.gateway.detail().done())
+
 
 class _Worker(Block):
     def __init__(self, format: BurstFormat, plan: Plan, eq_length: int | None, clock: Any) -> None:

@@ -70,8 +70,8 @@ def seed(value: Any) -> int:
     return whole("seed", value, 0, 2**64 - 1)
 
 
-def snr_db(value: Any) -> float:
-    return real("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB)
+def snr_db(value: Any, name: str = "snr_db") -> float:
+    return real(name, value, -MAX_SNR_DB, MAX_SNR_DB)
 
 
 def numbers_array(name: str, value: Any) -> np.ndarray:

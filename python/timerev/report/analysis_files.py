@@ -11,7 +11,7 @@ from ..core.channels import noise_power
 from ..core.means import decibels
 from ..files.atomic import check_writable, make_folder, replacing, write_text
 from ..files.tables import write_csv
-from ..sim.analysis import Analysis, Row
+from ..sim.analysis_result import Analysis, Row
 from ..sim.analysis_search import MARGIN
 
 FORMAT = 1

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ..core.channel_statistics import EMPTY_DB
 from ..core.precoding import SCHEMES
-from ..sim.analysis import Analysis
+from ..sim.analysis_result import Analysis
 from .analysis_text import short_name, title
 from .figures import literal, new_figure, style
 

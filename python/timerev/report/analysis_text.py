@@ -10,7 +10,7 @@ import numpy as np
 from ..core.channel_statistics import EMPTY_DB
 from ..core.means import decibels
 from ..core.text import printable
-from ..sim.analysis import Analysis, Row
+from ..sim.analysis_result import Analysis, Row
 from .table import DOMINATED, aligned
 
 _WIDTH = 100

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..core.channels import noise_power
 from ..core.precoding import SCHEMES
 from ..core.text import shell_word
-from ..sim.analysis import Analysis
+from ..sim.analysis_result import Analysis
 from ..sim.study import Study
 
 # The options that decide which channels a study sees.
@@ -47,7 +47,8 @@ def taps_field(path: Path) -> str:
 def _settings(analysis: Analysis) -> dict[str, object]:
     row = analysis.recommended
     equalizer = {"eq_length": row.link.eq_length, "delay": row.delay} if row.link.eq_length else {}
-    return {"scheme": row.scheme, **equalizer}
+    backoff = {"rate_backoff": row.rate_backoff} if SCHEMES[row.scheme].backs_off else {}
+    return {"scheme": row.scheme, **equalizer, **backoff}
 
 
 def _text(value: object) -> str:

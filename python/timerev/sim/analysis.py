@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -13,16 +13,14 @@ from ..core.channels import StoredChannels
 from ..core.means import decibels
 from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
 from . import analysis_search as search
-from .analysis_measure import Reception, Transmission, receive, spread, transmit
-from .analysis_search import MARGIN, NEGLIGIBLE_RATE, Trial, acceptable
-from .curves import Source, sources
+from .analysis_measure import receive, spread, transmit
+from .analysis_result import Analysis, Row, link_label
+from .analysis_search import Trial, acceptable
+from .curves import sources
 from .link import Link
 from .schemes import check_settings
 from .study import Study, resolve_eq_length
 
-# Zero forcing is warned of once the empty band takes this much of its power, about 1 dB.
-_WASTEFUL_SHARE = 0.2
-_POOR_RATE = 1e-2
 _CONFIRMED_PLACES = (0, 1, 2, 4, 8)
 # Designs that solve a dense system: this many multiples of L^3 take some tens of seconds.
 _MOST_DENSE_WORK = 2e10
@@ -31,89 +29,6 @@ _MOST_SNR_DB = 60.0
 _ENERGY_SAMPLE = 32
 _FEWEST_BINS = 512
 _DELAYS_PER_LENGTH = 4  # about what a search costs, for the progress bar alone
-
-
-@dataclass(frozen=True, eq=False)
-class Row:
-    """A scheme on all the realizations. The matched-filter bound has no `transmission`."""
-
-    link: Link
-    delay: int
-    reception: Reception
-    transmission: Transmission | None
-
-    @property
-    def scheme(self) -> str:
-        return self.link.scheme
-
-    @property
-    def rate_backoff(self) -> int:
-        return self.link.rate_backoff
-
-    @property
-    def rate(self) -> float:
-        return self.reception.tally.rate
-
-    @property
-    def eligible(self) -> bool:
-        """Whether it can be built, and sends a symbol with every sample."""
-        return self.transmission is not None and self.rate_backoff == 1
-
-    @property
-    def label(self) -> str:
-        return _label(self.link)
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    study: Study
-    source: Source
-    statistics: ChannelStatistics
-    rows: tuple[Row, ...]
-    trials: tuple[Trial, ...]
-    sample_size: int
-    recommended: Row
-    best: Row
-    left_out: tuple[str, ...]
-
-    def empty_share(self, row: Row) -> float | None:
-        """The share of the transmit power that lies where the channel is empty."""
-        sent = row.transmission
-        return None if sent is None else float(sent.spectrum[self.statistics.empty].sum())
-
-    @property
-    def reason(self) -> str:
-        chosen, best = self.recommended, self.best
-        if chosen is best:
-            return f"It has the lowest error rate found at the full symbol rate, {best.rate:.2e}."
-        what = (
-            "The shortest equalizer" if chosen.link.eq_length else "It needs no equalizer, and is"
-        )
-        if chosen.rate > best.rate * (1 + MARGIN):
-            return f"{what} below an error rate of {NEGLIGIBLE_RATE:g}, where all count as equal."
-        return f"{what} within {MARGIN:.0%} of the best error rate ({best.rate:.2e}: {best.label})."
-
-    @property
-    def warnings(self) -> list[str]:
-        return [*self._wasted_power(), *self._poor_link(), *self.left_out]
-
-    def _wasted_power(self) -> Iterator[str]:
-        shares = {
-            row: self.empty_share(row) or 0.0
-            for row in self.rows
-            if row.scheme in ("etr", "joint-zf")
-        }
-        wasteful = [f"{s:.0%} for {row.label}" for row, s in shares.items() if s > _WASTEFUL_SHARE]
-        if wasteful:
-            where = "empty band edges" if self.statistics.empty_at_edges else "nulls in the band"
-            yield f"zero forcing wastes transmit power on {where}: {'; '.join(wasteful)}."
-
-    def _poor_link(self) -> Iterator[str]:
-        if self.best.rate > _POOR_RATE:
-            slower = [r for r in self.rows if r.rate_backoff > 1 and r.rate < self.best.rate / 2]
-            yield f"no scheme tried gets below {_POOR_RATE:g} at the full symbol rate." + "".join(
-                f" {row.label} gives {row.rate:.1e}, by sending less." for row in slower[:1]
-            )
 
 
 def suited_schemes(modulation: str) -> list[str]:
@@ -264,7 +179,7 @@ class Analyzer:
                 sample = spread(total, self._size)
                 sent = transmit(link, snr_db, sample, self._bins)
         except ValueError as fault:
-            self._left_out.append(f"{_label(link)} is left out: {fault}.")
+            self._left_out.append(f"{link_label(link)} is left out: {fault}.")
             return None
         return Row(link, recipe.delay, got, sent)
 
@@ -295,13 +210,6 @@ class Analyzer:
 
 def _simplest_first(candidate: Row | Trial) -> tuple[int, float]:
     return candidate.link.eq_length or 0, candidate.rate
-
-
-def _label(link: Link) -> str:
-    name = "ETR (ZF)" if link.scheme == "etr" else curve_label(link.scheme)
-    if link.rate_backoff > 1:
-        return f"{name} at 1/{link.rate_backoff} rate"
-    return name if link.eq_length is None else f"{name}, E = {link.eq_length}"
 
 
 def _counter(planned: int, on_progress: Callable[[float], None]) -> Callable[[int], None]:

@@ -60,6 +60,9 @@ def sources(study: Study) -> Iterator[Source]:
         for name, value in asdict(study.read_options()).items():
             if name not in ("normalize", "trim") and value is not None:
                 raise ValueError(f"{name} must go with a channel file, not with a model")
+        # A model has unit mean energy already, which is all that the other two ask.
+        if study.normalize == "realization":
+            raise ValueError("normalize realization must go with a channel file, not with a model")
     for name in study.channel:
         if name not in MODELS:
             yield _file_source(name, study)

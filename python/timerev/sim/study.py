@@ -185,7 +185,7 @@ def _eq_length(name: str, value: Any) -> int | str:
 def _snr_values(name: str, value: Any) -> tuple[float, ...]:
     """One value in dB, or an inclusive start:step:stop range."""
     if not isinstance(value, str):
-        return (checks.real(name, value, -checks.MAX_SNR_DB, checks.MAX_SNR_DB),)
+        return (checks.snr_db(value, name),)
     try:
         parts = [float(part) for part in value.split(":")]
     except ValueError:
@@ -193,8 +193,8 @@ def _snr_values(name: str, value: Any) -> tuple[float, ...]:
     if len(parts) not in (1, 3):
         raise ValueError(f"{name} must be a value in dB or start:step:stop, not {value.strip()!r}")
     if len(parts) == 1:
-        return (checks.snr_db(parts[0]),)
-    start, step, stop = map(checks.snr_db, parts)
+        return (checks.snr_db(parts[0], name),)
+    start, step, stop = (checks.snr_db(part, name) for part in parts)
     if not step or not 0 <= (stop - start) / step < MAX_POINTS:
         raise ValueError(
             f"{name} range {value.strip()} must lead from start to stop as start:step:stop, "

@@ -51,7 +51,7 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     for block in (states, *estimators, symbols, precoder, channel, receiver, *correctors, sink):
         if block.error:
             raise block.error
-    return sink._worker.tally()
+    return sink._tally()
 
 
 def _knowledge_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]]:

@@ -63,7 +63,7 @@ class DeviceRun(Run):
         if self._gives_up and sent.estimate_age is None and sent.timeouts >= _MOST_UNANSWERED:
             self.stopped = "no sounding"
             return False
-        if not self._transmitter._worker.gateway.detail().done():
+        if not self._transmitter._has_ended():
             return True
         # A USRP source never ends, so wait while the last bursts are still coming in.
         if self._drained_at is None or heard.found != self._found:
