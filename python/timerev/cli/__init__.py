@@ -18,6 +18,7 @@ COMMANDS = {
     "link": "sound, precode and decode on a virtual radio or a USRP",
     "reproduce": "redo the experiments of the ETR paper, and compare with it",
     "setup-grc": "make GNU Radio Companion list and run the blocks",
+    "doctor": "check the installation, and give the cure for each fault",
     "kernels": "list the kernel variants that this processor runs",
 }
 
@@ -65,7 +66,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             allow_abbrev=False,
         )
         if name in argv[:1]:
-            module = import_module(f".{name}", __name__)
+            module = import_module(f".{name.replace('-', '_')}", __name__)
             module.configure(command)
             command.set_defaults(run=module.run)
     # argparse takes -10:2:10 and -1e3 for options, unless they start with a space.
