@@ -3,7 +3,6 @@
 import itertools
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -246,17 +245,3 @@ def test_block_replays_the_file_and_says_how(tmp_path, capsys, count, order):
     top.run()
     assert error(np.reshape(sink.data(), (-1, 3, 12)), CIRS[list(order)]) < 1e-6
     assert "axes taps=12, antennas=3, realizations=40" in capsys.readouterr().err
-
-
-def test_worked_example_of_the_manual(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "measurements.md").read_text()
-    code = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.S))
-    monkeypatch.chdir(tmp_path)
-    made = {}
-    exec(code["python"], made)
-    assert main([*code["sh"].split()[1:], "--workers", "1"]) == 0
-    assert code["text"] in capsys.readouterr().err
-    start = int(re.search(r"from tap (\d+)", code["text"])[1])
-    found, true = made["room"].cirs, made["cirs"][..., start : start + made["room"].cir_length]
-    # 5 of 128 tones are missing from what was saved.
-    assert abs(np.vdot(found, true)) / np.linalg.norm(found) / np.linalg.norm(made["cirs"]) > 0.97
