@@ -1,10 +1,12 @@
 """Drives GNU Radio Companion the way a user does: blocks on a canvas, grcc, generated programs."""
 
+import fcntl
 import json
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from gnuradio import gr
@@ -23,7 +25,14 @@ class Workspace:
     def __init__(self, folder):
         self.folder = folder
         self.home = folder / "home"
-        self.home.mkdir(mode=0o700)
+        self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+    @contextmanager
+    def alone(self):
+        """Keeps other processes out, while one writes the programs or GRC's cache."""
+        with (self.folder / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
 
     def python(self, *arguments, cwd):
         """Runs Python to a clean end and returns its standard output."""

@@ -1,5 +1,7 @@
 """What the examples with a vector plot draw, against the core on the same channels."""
 
+import os
+
 import numpy as np
 import pytest
 import yaml
@@ -13,7 +15,8 @@ from links import assert_close
 def drawn(platform, workspace, folder, name, variables, vectors):
     """Runs an example with other values; gives the first `vectors` of each line, by its source."""
     graph = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())
-    program = graph["options"]["parameters"]["id"] = f"{name}_{folder.name}"
+    # Parallel workers share the workspace, and number their folders alike.
+    program = graph["options"]["parameters"]["id"] = f"{name}_{folder.name}_{os.getpid()}"
     by_name = {block["name"]: block for block in graph["blocks"]}
     for variable, value in variables.items():
         by_name[variable]["parameters"]["value"] = repr(value)
