@@ -10,9 +10,8 @@ from ..core.statistics import Tally
 from . import messages, tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .reporter import NUDGE, Nudger, Reporter
+from .sent import SYMBOLS_CHECKED, first_stray
 from .shell import Resettable, Shell
-
-_SYMBOLS_CHECKED = 4096
 
 
 class ber_sink(Resettable, Shell):
@@ -109,8 +108,8 @@ class _Worker(Block):
         read, every = self.gateway.nitems_read(0), self._report_every
         first_report = read + every - read % every
         end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
-        if read < _SYMBOLS_CHECKED:
-            self._check_sent(sent[: min(end, _SYMBOLS_CHECKED) - read])
+        if read < SYMBOLS_CHECKED:
+            self._check_sent(sent[: min(end, SYMBOLS_CHECKED) - read])
         ends = {
             start: start + tags.count(symbols, "timerev_symbols")
             for start, symbols in tags.find(self.gateway, tags.SYMBOLS, read, end).items()
@@ -146,10 +145,9 @@ class _Worker(Block):
         return made
 
     def _check_sent(self, sent: np.ndarray) -> None:
-        stray = ~(np.abs(sent - self._points[self._slicer.decide(sent)]) <= 1e-3)
-        if stray.any():
+        if (stray := first_stray(sent, self._points, self._slicer)) is not None:
             raise ValueError(
-                f"input 1 must be the sent symbols, at unit power, but {sent[stray][0]:.3f} is no "
+                f"input 1 must be the sent symbols, at unit power, but {stray:.3f} is no "
                 "point of the modulation; map bits with timerev.constellation(modulation)"
             )
 

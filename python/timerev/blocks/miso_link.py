@@ -12,9 +12,8 @@ from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .miso_channel import miso_channel
 from .precoding import PrecoderShell
+from .sent import SYMBOLS_CHECKED, first_stray
 from .shell import Composite
-
-_SYMBOLS_CHECKED = 4096
 
 
 class miso_link(Composite):
@@ -140,8 +139,8 @@ class _Sweep(Block):
         self._bursts += 1
 
     def _count(self, samples: np.ndarray, sent: np.ndarray, skip: int) -> None:
-        if self._counted < _SYMBOLS_CHECKED:
-            self._check(sent[: _SYMBOLS_CHECKED - self._counted])
+        if self._counted < SYMBOLS_CHECKED:
+            self._check(sent[: SYMBOLS_CHECKED - self._counted])
         noisy = np.empty_like(samples)
         for index, power in enumerate(self._powers):
             noisy[:] = samples
@@ -152,5 +151,5 @@ class _Sweep(Block):
         self._counted += len(sent)
 
     def _check(self, sent: np.ndarray) -> None:
-        if not np.allclose(sent, self._points[self._slicer.decide(sent)], rtol=0, atol=1e-3):
+        if first_stray(sent, self._points, self._slicer) is not None:
             raise ValueError("input 0 must be points of the modulation, at unit power")
