@@ -61,3 +61,9 @@ def test_out_must_be_a_folder(tmp_path, capsys):
     assert main(["reproduce", "--out", str(tmp_path / "file")]) == 2
     assert "out must be a folder" in capsys.readouterr().err
     assert (tmp_path / "file").read_text() == "kept"
+
+
+def test_an_old_matplotlib_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("matplotlib.__version_info__", (3, 5, 1))
+    assert main(["reproduce", "--out", str(tmp_path)]) == 1
+    assert "need matplotlib 3.6" in capsys.readouterr().err

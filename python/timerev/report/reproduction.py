@@ -6,6 +6,8 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import matplotlib
+
 from .. import __version__
 from ..files.tables import write_csv
 from .experiments import EXPERIMENTS
@@ -30,6 +32,9 @@ _NOTATION = (
 
 def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
     """Run one experiment, and write each of its figures as PNG, PDF and CSV."""
+    # Not among the package's requirements, where it would make pip replace an older system's NumPy.
+    if matplotlib.__version_info__ < (3, 6):
+        raise ImportError(f"these figures need matplotlib 3.6, not {matplotlib.__version__}")
     module = import_module(f".experiments.{EXPERIMENTS[number]}", __package__)
     outcome: Outcome = module.run(settings)
     plots = [replace(plot, name=f"{number}-{plot.name}") for plot in outcome.plots]
@@ -37,6 +42,8 @@ def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
         write_csv(folder / f"{plot.name}.csv", plot.rows)
         for suffix in ("png", "pdf"):
             save(plot.figure, folder / f"{plot.name}.{suffix}")
+            # Laying out takes longer than drawing, and the first layout serves both.
+            plot.figure.set_layout_engine(None)
     return replace(outcome, plots=plots)
 
 
