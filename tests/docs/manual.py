@@ -27,9 +27,9 @@ class Snippet:
 
 
 def snippets(text):
-    found = []
+    found, whole_page = [], re.search(r"(?m)^<!-- page (not run.*) -->$", text)
     for fence in _FENCE.finditer(text):
-        mark, _, detail = (fence["mark"] or "").partition(": ")
+        mark, _, detail = (whole_page[1] if whole_page else fence["mark"] or "").partition(": ")
         code = re.sub(f"(?m)^{fence['indent']}", "", fence["code"])
         found.append(Snippet(fence["language"], code, mark, detail))
     return found

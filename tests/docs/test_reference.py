@@ -155,3 +155,17 @@ def test_citation_is_of_this_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
     assert citation["version"] == timerev.__version__
     assert citation["references"][0]["title"] in " ".join(PAGES[0].read_text().split())
+
+
+def test_readme_quotes_the_current_figures():
+    figures = manual.sections(PAGES[0])["figures"]
+    summary = (DOCS / "performance.md").read_text().split("\n## ")[0]
+    quoted = list(manual.rows(figures, "work", "times faster", "than", "target"))
+    assert quoted
+    for _, ratios, _, target in quoted:
+        for ratio in ratios.split(" and "):
+            lines = [line for line in summary.splitlines() if f" {ratio} (" in line]
+            assert any(("missed" in line) == ("missed" in target) for line in lines), ratio
+    assert (
+        re.search(r"\d+ agree and \d+ differ", figures)[0] in (DOCS / "reproduction.md").read_text()
+    )
