@@ -88,6 +88,14 @@ HWY_INLINE Split unit_phasor(const int32_t* angles) {
     return mul(root, root);
 }
 
+// From units of 2^-63 turns. A double beyond the integers' range has no defined conversion.
+HWY_INLINE uint64_t wrapped_angle(double units) {
+    if (HWY_UNLIKELY(!(std::abs(units) < 0x1p63))) {
+        units = std::isfinite(units) ? std::fmod(units, 0x1p63) : 0;
+    }
+    return 2 * uint64_t(int64_t(units));
+}
+
 uint64_t rotate_samples(Oscillator oscillator, const float* walk, double deviation, Sample* x,
                         size_t count) {
     // Half the unit and a doubling, so that a step of up to half a turn fits a signed integer.
@@ -98,8 +106,8 @@ uint64_t rotate_samples(Oscillator oscillator, const float* walk, double deviati
         const size_t run = std::min(chunk, count - done);
         for (size_t n = 0; n < run; ++n) {
             angles[n] = int32_t(oscillator.phase >> 32);
-            const uint64_t jitter = walk ? uint64_t(int64_t(walk[done + n] * unit)) : 0;
-            oscillator.phase += oscillator.step + 2 * jitter;
+            const uint64_t jitter = walk ? wrapped_angle(walk[done + n] * unit) : 0;
+            oscillator.phase += oscillator.step + jitter;
         }
         std::copy_n(x + done, run, samples);
         for (size_t n = 0; n < run; n += lanes) {

@@ -108,6 +108,8 @@ py::tuple pump(Filter& filter, py::handle inputs, py::handle outputs, bool last,
 
 // One call of `pump`, with what comes before and after it. blocks/segments.py names the fields.
 struct Segment {
+    static constexpr size_t field_count = 8;
+
     Segment(const FilterShape& shape, const py::tuple& fields)
         : inputs(Streams::several(fields[0], shape.inputs(), "inputs", Access::read)),
           reset(fields[1].cast<bool>()),
@@ -133,7 +135,14 @@ py::tuple pump_segments(Filter& filter, const std::vector<py::tuple>& plan, py::
     std::vector<Segment> segments;
     segments.reserve(plan.size());
     for (const py::tuple& fields : plan) {
-        to.require_apart_from(segments.emplace_back(filter.shape(), fields).inputs);
+        if (fields.size() != Segment::field_count) {
+            throw py::value_error("segments must have eight fields each");
+        }
+        try {
+            to.require_apart_from(segments.emplace_back(filter.shape(), fields).inputs);
+        } catch (const py::cast_error&) {
+            throw py::type_error("segments must have flags for reset and last, and a real noise");
+        }
     }
     std::vector<Sample*> rows(to.rows(), to.rows() + filter.shape().outputs());
     size_t room = to.length();

@@ -10,26 +10,40 @@ namespace {
 
 using namespace py::literals;
 
-Buffer floats(py::handle object, int dimensions, const std::string& name) {
+// Sums of a few such indices still fit 64 bits.
+constexpr double furthest_index = 0x1p61;
+
+// An array that is read while `written` changes.
+Buffer floats(py::handle object, int dimensions, const std::string& name, const Streams& written) {
     Buffer buffer(object);
     if (!buffer || !buffer.has_format("f") || buffer->ndim != dimensions ||
         !PyBuffer_IsContiguous(buffer.operator->(), 'C')) {
         throw py::type_error(name + " must be a contiguous float32 array of " +
                              std::to_string(dimensions) + " dimensions");
     }
+    const auto first = uintptr_t(buffer->buf), other = uintptr_t(written.data());
+    if (first % alignof(float)) throw py::value_error(name + " must be aligned");
+    if (first < other + written.length() * sizeof(Sample) && other < first + buffer->len) {
+        throw py::value_error(name + " must not overlap the output");
+    }
     return buffer;
 }
 
 size_t resample_stream(py::handle table, double drift, py::handle x, int64_t first_input,
                        py::handle out, int64_t first_output) {
-    const Buffer rows = floats(table, 2, "table");
+    const Streams inputs = Streams::single(x, "x", Access::convert);
+    const Streams outputs = Streams::single(out, "out", Access::write);
+    outputs.require_apart_from(inputs);
+    const Buffer rows = floats(table, 2, "table", outputs);
     if (rows->shape[0] < 2 || rows->shape[1] < 1) {
         throw py::value_error("table must have at least two rows and one column");
     }
     if (!(std::abs(drift) <= 0.5)) throw py::value_error("drift must be from -0.5 to 0.5");
-    const Streams inputs = Streams::single(x, "x", Access::convert);
-    const Streams outputs = Streams::single(out, "out", Access::write);
-    outputs.require_apart_from(inputs);
+    const double cells_per_output = 1 + std::abs(drift) * double(rows->shape[0]);
+    if (std::abs(double(first_input)) > furthest_index ||
+        std::abs(double(first_output)) * cells_per_output > furthest_index) {
+        throw py::value_error("first_input and first_output must be well within 2**61");
+    }
     const InterpolatorTable filters{static_cast<const float*>(rows->buf),
                                     size_t(rows->shape[0] - 1), size_t(rows->shape[1])};
     const Isa isa = request_variant().isa;
@@ -42,7 +56,7 @@ uint64_t rotate_stream(py::handle x, py::handle phase, py::handle step, py::hand
                        double deviation) {
     const Oscillator oscillator{to_uint64(phase, "phase"), to_uint64(step, "step")};
     const Streams samples = Streams::single(x, "x", Access::write);
-    const Buffer steps = walk.is_none() ? Buffer(walk) : floats(walk, 1, "walk");
+    const Buffer steps = walk.is_none() ? Buffer(walk) : floats(walk, 1, "walk", samples);
     if (steps) samples.require_length(steps->shape[0], "walk");
     const float* values = steps ? static_cast<const float*>(steps->buf) : nullptr;
     const Isa isa = request_variant().isa;

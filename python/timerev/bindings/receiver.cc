@@ -12,6 +12,9 @@ namespace {
 
 using namespace py::literals;
 
+// Far above any burst, and low enough that no product of two sizes overflows.
+constexpr size_t longest_layout = 1 << 24;
+
 void require(bool holds, const char* rule) {
     if (!holds) throw py::value_error(rule);
 }
@@ -45,6 +48,9 @@ std::unique_ptr<Synchronizer> make_synchronizer(py::handle pulses, size_t sample
                                                 py::handle sync_word, size_t header_length,
                                                 py::iterable pilot_positions, py::handle pilots,
                                                 py::handle points) {
+    require(std::max({samples_per_symbol, preamble_period, preamble_length, header_length}) <=
+                longest_layout,
+            "samples_per_symbol and the preamble's and the header's sizes must be at most 2^24");
     BurstLayout layout{samples_per_symbol,
                        preamble_period,
                        preamble_length,
@@ -57,6 +63,8 @@ std::unique_ptr<Synchronizer> make_synchronizer(py::handle pulses, size_t sample
     for (py::handle position : pilot_positions) {
         layout.pilot_positions.push_back(to_uint64(position, "pilot_positions"));
         require(layout.pilot_positions.back() >= free, "pilot_positions must rise from the header");
+        require(layout.pilot_positions.back() <= longest_layout,
+                "pilot_positions must be at most 2^24");
         free = layout.pilot_positions.back() + 1;
     }
     require(!layout.pilots.empty() && layout.pilots.size() == layout.pilot_positions.size(),
