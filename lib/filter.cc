@@ -77,7 +77,17 @@ void Filter::process(const Sample* const* inputs, Sample* const* outputs, size_t
 
 Filter::Progress Filter::pump(const Inputs& inputs, const Outputs& outputs) {
     const std::lock_guard lock(mutex_);
-    return advance(inputs, outputs);
+    const Progress done = advance(inputs, outputs);
+    if (inputs.last && done.consumed == inputs.count && !staged_ && !ready_) {
+        // A NaN left in the history would spoil the next segment.
+        const auto spoiled = [](Sample x) {
+            return !std::isfinite(x.real()) || !std::isfinite(x.imag());
+        };
+        for (size_t i = 0; i < sources_.size(); ++i) {
+            std::replace_if(window(i), window(i) + overlap_, spoiled, Sample());
+        }
+    }
+    return done;
 }
 
 void Filter::set_taps(const Tap* taps) {

@@ -12,6 +12,8 @@ import numpy as np
 from gnuradio import blocks, gr, timerev
 
 SECONDS = 30
+FORMAT = timerev.BurstFormat(symbols=1000)
+STEADY = timerev.Impairments(drop_rate=0)
 
 
 def random_cirs(*shape, seed=0):
@@ -58,6 +60,23 @@ def link(symbols, precoder, channel, sink, cirs=None, top=None, between=None):
     return SimpleNamespace(
         top=top, symbols=symbols, precoder=precoder, channel=channel, receiver=receiver, sink=sink
     )
+
+
+def radio_loop(format=FORMAT, snr_db=25, impairments=STEADY, coherence=0, closed=True, **options):
+    options = {"sounding_period": 0.004, "estimate_timeout": 20, **options}
+    top = gr.top_block()
+    tx = timerev.transmitter(format, **options)
+    radio = timerev.virtual_radio(
+        format, snr_db=snr_db, impairments=impairments, coherence=coherence, seed=1
+    )
+    rx = timerev.receiver(format, options.get("schemes", ("tr", "etr")))
+    for port in range(format.antennas):
+        top.connect((tx, port), (radio, port))
+    top.connect(radio, rx)
+    top.msg_connect(radio, "async_msgs", tx, "async_msgs")
+    if closed:
+        top.msg_connect(rx, "estimate", tx, "estimate")
+    return SimpleNamespace(top=top, tx=tx, radio=radio, rx=rx)
 
 
 def finish(top):

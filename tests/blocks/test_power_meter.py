@@ -95,7 +95,6 @@ def test_flat_channel_has_no_isi():
     [
         ({}, [1] * 50, "no burst tags at sample 0"),
         ({"symbols": 10, "guard": 0, "delay": 20}, [1] * 50, "guard"),
-        ({"symbols": 10}, [np.nan] * 50, "finite"),
     ],
 )
 def test_stream_that_cannot_be_measured_stops_the_run(settings, sent, text):

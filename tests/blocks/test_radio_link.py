@@ -3,34 +3,14 @@
 import time
 from dataclasses import replace
 from itertools import pairwise
-from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pdu, timerev, uhd
-from links import finish, record, run, samples, source, wait_until
+from links import FORMAT, finish, radio_loop, record, run, samples, source, wait_until
 
-FORMAT = timerev.BurstFormat(symbols=1000)
-STEADY = timerev.Impairments(drop_rate=0)
 BITS = 2 * FORMAT.symbols
-
-
-def loop(format=FORMAT, snr_db=25, impairments=STEADY, coherence=0, closed=True, **options):
-    options = {"sounding_period": 0.004, "estimate_timeout": 20, **options}
-    top = gr.top_block()
-    tx = timerev.transmitter(format, **options)
-    radio = timerev.virtual_radio(
-        format, snr_db=snr_db, impairments=impairments, coherence=coherence, seed=1
-    )
-    rx = timerev.receiver(format, options.get("schemes", ("tr", "etr")))
-    for port in range(format.antennas):
-        top.connect((tx, port), (radio, port))
-    top.connect(radio, rx)
-    top.msg_connect(radio, "async_msgs", tx, "async_msgs")
-    if closed:
-        top.msg_connect(rx, "estimate", tx, "estimate")
-    return SimpleNamespace(top=top, tx=tx, radio=radio, rx=rx)
 
 
 def stored(top, block, port):
@@ -68,7 +48,7 @@ def bursts_in(sink, rate):
 @pytest.fixture(scope="module")
 def noisy():
     """A finished run with errors, on a new channel at each sounding."""
-    link = loop(snr_db=10, coherence=0.004, bursts=60)
+    link = radio_loop(snr_db=10, coherence=0.004, bursts=60)
     link.antennas = [record(link.top, (link.tx, port)) for port in range(2)]
     link.air = record(link.top, link.radio)
     link.symbols = [record(link.top, (link.rx, port)) for port in range(4)]
@@ -82,7 +62,9 @@ def noisy():
 
 @pytest.mark.parametrize("antennas", [2, 4])
 def test_the_loop_decodes_and_ends_by_itself(antennas):
-    link = loop(replace(FORMAT, antennas=antennas), 30, schemes=("tr", "etr", "mmse"), bursts=30)
+    link = radio_loop(
+        replace(FORMAT, antennas=antennas), 30, schemes=("tr", "etr", "mmse"), bursts=30
+    )
     run(link.top)
     sent, heard = link.tx.status(), link.rx.status()
     assert (sent.bursts, heard.found, heard.lost, heard.bad_headers) == (30, 30, 0, 0)
@@ -126,7 +108,7 @@ def test_the_last_status_messages_hold_the_final_counts(noisy):
 
 
 def test_a_run_repeats_however_the_stream_is_cut(noisy):
-    link = loop(snr_db=10, coherence=0.004, bursts=60)
+    link = radio_loop(snr_db=10, coherence=0.004, bursts=60)
     run(link.top, 1777)
     assert link.tx.status() == noisy.tx.status()
     for name, scheme in link.rx.status().schemes.items():
@@ -134,7 +116,7 @@ def test_a_run_repeats_however_the_stream_is_cut(noisy):
 
 
 def test_a_flowgraph_runs_a_second_time():
-    link, results = loop(bursts=4), []
+    link, results = radio_loop(bursts=4), []
     for _ in range(2):
         run(link.top)
         results.append([scheme.tally for scheme in link.rx.status().schemes.values()])
@@ -143,13 +125,13 @@ def test_a_flowgraph_runs_a_second_time():
 
 
 def test_a_window_that_is_too_short_is_reported():
-    link = loop(replace(FORMAT, cir_length=3), bursts=2)
+    link = radio_loop(replace(FORMAT, cir_length=3), bursts=2)
     run(link.top)
     assert "raise cir_length" in str(link.rx.status())
 
 
 def test_a_burst_may_be_longer_than_the_buffers():
-    link = loop(replace(FORMAT, symbols=300_000), schemes=("mmse",), bursts=1)
+    link = radio_loop(replace(FORMAT, symbols=300_000), schemes=("mmse",), bursts=1)
     output = record(link.top, (link.rx, 1))
     run(link.top)
     assert link.rx.status().schemes["mmse"].tally.rate < 1e-3
@@ -186,7 +168,7 @@ def test_dropped_samples_never_shift_the_comparison(noisy):
 
 def test_the_link_outlives_the_radios_drops():
     drops = timerev.Impairments(drop_rate=300)
-    link = loop(impairments=drops, schemes=("mmse",), bursts=100, sounding_period=1)
+    link = radio_loop(impairments=drops, schemes=("mmse",), bursts=100, sounding_period=1)
     run(link.top)
     status = link.rx.status()
     assert status.overflows > 2
@@ -203,7 +185,7 @@ def settled_evm(link):
 
 
 def test_the_next_sounding_mends_a_change_of_channel():
-    link = loop(schemes=("mmse",))
+    link = radio_loop(schemes=("mmse",))
     estimates = []
     link.rx.on_estimate(estimates.append)
     link.top.start()
@@ -228,7 +210,7 @@ FREQUENCY = pmt.intern("freq"), pmt.from_double(2.45e9)
     ids=["dictionary", "pair", "tuple"],
 )
 def test_a_retune_brings_a_sounding(command):
-    link = loop(schemes=("mmse",), sounding_period=1e6)
+    link = radio_loop(schemes=("mmse",), sounding_period=1e6)
     to_radio, to_tx = (post(link.top, block, "command") for block in (link.radio, link.tx))
     link.top.start()
     to_tx(pmt.to_pmt({"gain": 3.0}))
@@ -246,7 +228,7 @@ def test_a_retune_brings_a_sounding(command):
 
 
 def test_a_stale_estimate_is_reported_and_used(capfd):
-    link = loop(closed=False, schemes=("mmse",), estimate_timeout=0.05)
+    link = radio_loop(closed=False, schemes=("mmse",), estimate_timeout=0.05)
     to_tx, store = post(link.top, link.tx, "estimate"), stored(link.top, link.rx, "estimate")
     link.top.start()
     wait_until(store.num_messages)
@@ -265,7 +247,7 @@ def test_a_stale_estimate_is_reported_and_used(capfd):
 
 
 def test_a_finite_run_with_no_estimates_ends_with_the_reason():
-    link = loop(closed=False, bursts=1, estimate_timeout=0.01)
+    link = radio_loop(closed=False, bursts=1, estimate_timeout=0.01)
     run(link.top)
     assert "no estimate came back" in str(link.tx.error)
 

@@ -42,6 +42,12 @@ def channel_state(antennas: int, cir_length: int) -> np.dtype:
     return np.dtype((SAMPLE, (antennas * cir_length,)))
 
 
+def allow_large_buffer(block: Any, port: int) -> None:
+    """GNU Radio notes a buffer's size as its maximum, and then ignores the minimum at a restart."""
+    if block.max_output_buffer(port) >= block.min_output_buffer(port):
+        block.set_max_output_buffer(port, -1)
+
+
 class Block(Owned, gr.basic_block):
     """Subclasses write `_work`, and `_rewind` and `_needs` where they have state.
 
@@ -53,9 +59,9 @@ class Block(Owned, gr.basic_block):
         self.error: Exception | None = None
         self._input_types = list(inputs)
         self._output_types = list(outputs)
-        self._run_detail: Any = None
         self._thread_state: tuple[int, int] | None = None
         self._paced = False
+        self._claimed_decimation = 1
         # Setters come from other threads.
         self._lock = threading.RLock()
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
@@ -79,7 +85,8 @@ class Block(Owned, gr.basic_block):
 
     def _enlarge_input_buffers(self) -> None:
         """GNU Radio sizes a buffer by its reader's decimation, so claim one until the start."""
-        self.gateway.set_relative_rate(1, buffer_items())
+        self._claimed_decimation = buffer_items()
+        self.gateway.set_relative_rate(1, self._claimed_decimation)
 
     def _pace(self, room: int) -> None:
         """Ask for no calls with less than about half the room that the first call offers.
@@ -112,20 +119,21 @@ class Block(Owned, gr.basic_block):
         self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
         _let_work_calls_finish()
         self.gateway.set_relative_rate(1, 1)
-        detail = self.gateway.detail()
-        # lock() and unlock() restart a block on the same buffers, in the middle of its stream.
-        if detail is not self._run_detail:
-            with self._lock:
-                self._run_detail = detail
-                self.error = None
-                try:
-                    self._rewind()
-                except Exception as error:
-                    self._fail(error)
+        for port, item in enumerate(self._output_types):
+            if item == SAMPLE:
+                allow_large_buffer(self.gateway, port)
+        # This holds after unlock() too, which empties the buffers and counts items from 0 again.
+        with self._lock:
+            self.error = None
+            try:
+                self._rewind()
+            except Exception as error:
+                self._fail(error)
         return True
 
     def stop(self) -> bool:
-        # The next start would size the input buffers by it.
+        # The next start would size the input buffers by these.
+        self.gateway.set_relative_rate(1, self._claimed_decimation)
         self.gateway.set_output_multiple(1)
         self._paced = False
         if self._thread_state and self._thread_state[0] == threading.get_ident():
@@ -166,7 +174,7 @@ class Block(Owned, gr.basic_block):
         self.error = error.with_traceback(None)
         self._warn(f"stopping the flowgraph: {error}")
         # Stopping may wait on a lock that start() holds until this thread moves on.
-        threading.Thread(target=stop_flowgraph_of, args=[self.gateway.alias()]).start()
+        threading.Thread(target=stop_flowgraph_of, args=[self.gateway]).start()
 
 
 def _let_work_calls_finish() -> None:

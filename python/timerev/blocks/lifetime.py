@@ -2,12 +2,14 @@
 
 import gc
 import inspect
+import threading
 from typing import Any
 
 from gnuradio import gr
 
 # Blocks whose parent may itself be collected while in use: any other module's hierarchical block.
 _kept_for_good: dict[int, Any] = {}
+_stopping = threading.Lock()
 
 
 class Owned:
@@ -29,14 +31,26 @@ class Owned:
         raise NotImplementedError
 
 
-def stop_flowgraph_of(alias: str) -> None:
-    """Stop the flowgraph that runs the block of that name, however deeply it is nested."""
+def stop_flowgraph_of(gateway: Any) -> None:
+    """Stop the flowgraph that runs this block, however deeply it is nested."""
     # Neither a block nor another module's hierarchical block knows its parent, so ask the tops.
     for candidate in gc.get_objects():
         if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate):
             ends = candidate.edge_list().replace("->", "\n").splitlines()
-            if any(end.rpartition(":")[0] == alias for end in ends):
+            aliases = {end.rpartition(":")[0] for end in ends}
+            if gateway.alias() in aliases and _is_first_to_fail(gateway, candidate, aliases):
                 candidate.stop()
+
+
+def _is_first_to_fail(gateway: Any, top: Any, aliases: set[str]) -> bool:
+    """A second stop() aborts the process, if a stock block is then waiting for its own thread."""
+    with _stopping:
+        earlier, detail = vars(top).get("_timerev_failed", (None, None))
+        # Each run gives its blocks new details.
+        if earlier and earlier.alias() in aliases and earlier.detail() is detail:
+            return False
+        vars(top)["_timerev_failed"] = (gateway, gateway.detail())
+        return True
 
 
 def _connecting_flowgraph() -> Any:

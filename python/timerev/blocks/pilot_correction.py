@@ -1,4 +1,7 @@
+import math
 from typing import Any
+
+import numpy as np
 
 from .. import _kernels
 from ..core.knowledge import DEFAULT_PILOTS, checked_pilots, pilot_gain
@@ -12,7 +15,8 @@ class pilot_correction(Shell):
 
     Input 0 takes the one-tap receiver's output, and input 1 the sent symbols, of which only the
     pilots are used. The pilots stay in the stream. A stream with no bursts is measured once.
-    Without `correct_phase` the gain is real, as the scheme "real-mmse" needs.
+    Without `correct_phase` the gain is real, as the scheme "real-mmse" needs. A burst whose
+    pilots are not finite becomes NaN.
     """
 
     def __init__(self, pilots: int = DEFAULT_PILOTS, correct_phase: bool = True) -> None:
@@ -61,7 +65,11 @@ class _Worker(Block):
                     self._awaited[len(received) >= end] = end - start
                     count = start
                     break
-                self._factor = 1 / pilot_gain(received[start:end], sent[start:end], self._turn)
+                heard, known = received[start:end], sent[start:end]
+                if read + start in bursts and not np.isfinite([heard, known]).all():
+                    self._factor = math.nan
+                else:
+                    self._factor = 1 / pilot_gain(heard, known, self._turn)
             _kernels.scale(received[start:stop], self._factor, out[start:stop])
         for tag in gateway.get_tags_in_range(0, read, read + count):
             gateway.add_item_tag(0, tag)

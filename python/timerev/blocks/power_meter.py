@@ -20,7 +20,8 @@ class power_meter(Shell):
     noise included. Powers are linear, as energy per symbol sent. The three optional outputs give
     signal, ISI and total once per burst: the mean so far, or without `average` that burst's own.
     The getters always give the mean, which is NaN until a burst has ended. With a rate back-off,
-    only the samples that a receiver takes count.
+    only the samples that a receiver takes count. A burst that is not finite is left out of the
+    mean, with a warning.
     """
 
     def __init__(self, average: bool = True) -> None:
@@ -81,7 +82,7 @@ class _Sums:
         """Signal, ISI and total."""
         self._fold()
         if not math.isfinite(self._received + self._sent):
-            raise ValueError("the received samples and the sent symbols must be finite")
+            return np.full(3, math.nan)
         fitted = abs(self._cross) ** 2 / self._sent if self._sent else 0.0
         signal = min(fitted, self._received)
         return np.array([signal, self._received - signal, self._received])
@@ -117,6 +118,7 @@ class _Worker(Block):
         # The latest burst: where it begins and ends on input 0, and what its tags say.
         self._begins = self._ends = self._delay = self._symbols = 0
         self._step = 1
+        self._spoiled = 0
         self._waits_for_sent = False
 
     def _needs(self) -> list[int]:
@@ -176,7 +178,13 @@ class _Worker(Block):
 
     def _close(self) -> list[float]:
         energies = self._sums.energies()
-        self._energies += energies
-        self._symbols_measured += self._symbols
-        self.realizations += 1
+        if np.isfinite(energies).all():
+            self._energies += energies
+            self._symbols_measured += self._symbols
+            self.realizations += 1
+        else:
+            self._spoiled += 1
+            # At each power of two, so that a flood of them does not flood the terminal.
+            if self._spoiled.bit_count() == 1:
+                self._warn(f"left out a burst that is not finite ({self._spoiled} so far)")
         return self.means() if self._average else (energies / self._symbols).tolist()

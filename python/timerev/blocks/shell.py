@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .base import SAMPLE, Block, buffer_items
+from .base import SAMPLE, Block, allow_large_buffer, buffer_items
 from .lifetime import Owned
 
 _NOTHING_YET = object()
@@ -30,6 +30,7 @@ class Inlet:
     def rewind(self) -> None:
         """Follow a new run. A call on the stock block costs a hundred times one on its detail."""
         self._detail = self.block.detail()
+        allow_large_buffer(self.block, 0)
 
     def ended(self) -> bool:
         return bool(self._detail.done())
