@@ -37,8 +37,8 @@ class StockSettings:
     buffer_items: int
 
 
-def our_link(symbols: int, length: int) -> float:
-    """Run `symbols` symbols in realizations of `length`, and return the error rate."""
+def wire_our_link(symbols: int, length: int) -> tuple[gr.top_block, Any]:
+    """A flowgraph of `symbols` symbols in realizations of `length`, and its error counter."""
     shape = {"antennas": ANTENNAS, "cir_length": CIR_LENGTH}
     top, source, sink = gr.top_block(), timerev.symbol_source(symbols=length), timerev.ber_sink()
     cirs = timerev.channel_source(antennas=ANTENNAS, realizations=symbols // length)
@@ -51,6 +51,12 @@ def our_link(symbols: int, length: int) -> float:
         top.connect((precoder, port), (channel, port))
     top.connect(channel, timerev.one_tap_receiver(), sink)
     top.connect(source, (sink, 1))
+    return top, sink
+
+
+def our_link(symbols: int, length: int) -> float:
+    """Run the link, and return the error rate."""
+    top, sink = wire_our_link(symbols, length)
     top.run()
     if sink.bits() != symbols:
         raise RuntimeError(f"counted {sink.bits()} of {symbols} symbols")
@@ -134,10 +140,11 @@ def compare_speed(symbols: int, rounds: int) -> None:
         print(f"{name:<24}{figures}  {timings.speedup(name, 'stock')}")
 
 
-def peak_megabytes() -> float:
+def megabytes(field: str) -> float:
+    """Resident memory: "VmRSS" is the present figure, and "VmHWM" the peak."""
     # Linux carries getrusage's peak over from the parent process; this one starts afresh.
     status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
 def symbol_count(text: str) -> int:
@@ -157,7 +164,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.peak_of:
         our_link(options.peak_of, max(LENGTHS))
-        print(f"peak resident memory, {options.peak_of:.0e} symbols: {peak_megabytes():.0f} MB")
+        print(f"peak resident memory, {options.peak_of:.0e} symbols: {megabytes('VmHWM'):.0f} MB")
         return
     if options.rounds > 0:
         compare_speed(options.symbols, options.rounds)

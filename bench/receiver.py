@@ -21,7 +21,7 @@ from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.status import ReceiverStatus
 from gnuradio.timerev.radio.transmit import Modulator
 from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
-from link import peak_megabytes
+from link import megabytes
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()
@@ -112,7 +112,7 @@ def main() -> None:
     repeats = max(round((options.peak_of or options.samples) / len(recording)), 1)
     if options.peak_of:
         our_block(recording.tolist(), repeats)
-        print(f"peak resident memory, {options.peak_of:.0e} samples: {peak_megabytes():.0f} MB")
+        print(f"peak resident memory, {options.peak_of:.0e} samples: {megabytes('VmHWM'):.0f} MB")
         return
     if options.rounds > 0:
         compare_speed(recording, repeats, options.rounds, options.cpu)

@@ -24,7 +24,7 @@ from gnuradio.timerev.blocks.messages import estimate_message
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import ChannelEstimate
 from gnuradio.timerev.radio.transmit import Modulator
-from link import peak_megabytes
+from link import megabytes
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()
@@ -137,9 +137,8 @@ def main() -> None:
     bursts = options.bursts
     for count in (max(bursts // 10, 1), 10 * bursts):
         our_chain(count)
-        print(
-            f"peak resident memory, {count * BURST_SAMPLES:.0e} samples: {peak_megabytes():.0f} MB"
-        )
+        peak = megabytes("VmHWM")
+        print(f"peak resident memory, {count * BURST_SAMPLES:.0e} samples: {peak:.0f} MB")
     chains = {
         "transmitter block": partial(our_chain, bursts),
         "Modulator, one core": partial(our_modulator, bursts),
