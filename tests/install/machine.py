@@ -43,6 +43,7 @@ class Machine:
             # With the same relative paths everywhere, the routes share one compilation.
             self.environment |= {
                 "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
+                "CXX": os.environ.get("CXX", "c++"),  # or pip calls it by another name
                 "CCACHE_DIR": str(ROOT / ".venv" / "ccache"),
                 "CCACHE_BASEDIR": str(self.folder),
                 "SKBUILD_BUILD_DIR": "build",

@@ -8,7 +8,14 @@ import zipfile
 import pytest
 from install.machine import ROOT, SHORT_SWEEP, SYSTEM_PYTHON, compiling, package_in
 
-LEFTOVERS = ("build/x.o", ".venv/bin/x", "python/timerev/_kernels.so", "examples/error_rate.py")
+LEFTOVERS = (
+    "build/x.o",
+    ".venv/bin/x",
+    "python/timerev/_kernels.so",
+    "examples/error_rate.py",
+    "measured.npy",
+    "paper/index.html",
+)
 
 
 @pytest.fixture(scope="module")
