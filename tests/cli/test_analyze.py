@@ -158,6 +158,16 @@ def test_sending_less_does_not_win_and_a_full_band_draws_no_warning():
     assert analysis("model1", tap_spacing=10, realizations=20).warnings == []
 
 
+def test_an_snr_that_would_take_minutes_is_refused_unless_path_loss_offsets_it(tmp_path):
+    with pytest.raises(ValueError, match="snr must be at most 60 dB"):
+        Analyzer(Study(snr=100))
+    weak = {"channel": saved(tmp_path, np.full((2, 2, 4), 0.5e-4j)), "normalize": "none"}
+    weak |= {"axes": "realizations,antennas,taps", "domain": "time", "trim": False}
+    Analyzer(Study(**weak, snr=100))
+    with pytest.raises(ValueError, match="snr must be at most 140 dB"):
+        Analyzer(Study(**weak, snr=141))
+
+
 def test_a_low_snr_needs_no_equalizer():
     assert analysis("model1", tap_spacing=10, realizations=5, snr=-15).recommended.scheme == "tr"
 

@@ -52,6 +52,9 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
 
+    def print_help(self, file: object = None) -> None:
+        output.show(self.format_help().rstrip())
+
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="timerev", description="Time-reversal beamforming.")

@@ -17,10 +17,16 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_LOGGED_FRAMES = 0.2, 1.0
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would end the run."""
+        self.quiet = True
+
+
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the finished fraction: a bar on a terminal, else log lines."""
-    console = Console(stderr=True)
+    console = _Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with Progress(*columns, console=console, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=1.0)
@@ -42,7 +48,7 @@ def live() -> Iterator[Callable[[Callable[[], str]], None]]:
 
     A terminal shows the frames in one place; anything else gets one a second, as plain lines.
     """
-    console = Console(stderr=True)
+    console = _Console(stderr=True)
     in_place = console.is_terminal and not console.is_dumb_terminal
     pause = _SECONDS_BETWEEN_FRAMES if in_place else _SECONDS_BETWEEN_LOGGED_FRAMES
     display = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)

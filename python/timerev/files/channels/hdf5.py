@@ -29,7 +29,7 @@ def _load(h5py: Any, path: Path, options: ReadOptions) -> Raw:
     with h5py.File(path, "r") as file:
         found = _Walk(h5py, matlab).contents(file, ())
         found = {name.lstrip("./"): variable for name, variable in found.items()}
-        return variables.choose(found, options.variable, "MATLAB v7.3" if matlab else "HDF5")
+        return variables.choose(found, options, "MATLAB v7.3" if matlab else "HDF5")
 
 
 class _Walk:

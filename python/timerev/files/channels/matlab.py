@@ -52,7 +52,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
             unpacked += size
             check_bytes(unpacked)
             found |= _contents(name, read())
-    return variables.choose(found, options.variable, "MATLAB v5")
+    return variables.choose(found, options, "MATLAB v5")
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:

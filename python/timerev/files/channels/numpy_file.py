@@ -23,6 +23,7 @@ def load_npy(path: Path, options: ReadOptions) -> Raw:
         if variable is None:
             raise ValueError(f"it must be an array of numbers, not {kind}; nothing is unpickled")
         _check_whole(shape, kind, path.stat().st_size - file.tell())
+    options.check_shape(shape)
     return Raw(variable.read(), NPY)
 
 
@@ -42,7 +43,7 @@ def load_npz(path: Path, options: ReadOptions) -> Raw:
             raise ValueError(
                 f"it has format {found['format'].read()}, and this version reads {FORMAT}"
             )
-        raw = variables.choose(found, options.variable, NPZ)
+        raw = variables.choose(found, options, NPZ)
     if ours and options.variable in (None, "cir") and raw.values.ndim == 3:
         return replace(raw, axes=("realizations", "antennas", "taps"), domain="time")
     return raw

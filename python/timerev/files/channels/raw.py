@@ -1,5 +1,6 @@
 """What a format's loader hands over, what the user may say about a file, and the size limit."""
 
+import errno
 import math
 import re
 from collections.abc import Sequence
@@ -83,11 +84,29 @@ class ReadOptions:
         parts = (part.partition("=") for part in self.axes.split(",")) if self.axes else ()
         return {name: int(length) if length else None for name, _, length in parts}
 
+    def check_shape(self, shape: Sequence[int]) -> None:
+        """Refuses an array by its header, where the named axes show it to be past a limit."""
+        names = self.axis_lengths
+        if len(names) == len(shape) and not any(names.values()):
+            sizes = dict(zip(names, shape, strict=True))
+            checks.channel_size("it", sizes.get("antennas") or 1, 1)
+            if not self.trim and self.domain == "time":
+                self.check_taps(sizes["taps"])
+
+    def check_taps(self, taps: int) -> None:
+        if taps > checks.MAX_CIR_LENGTH:
+            cure = "check --axes and --domain" if self.trim else "leave out --no-trim"
+            raise ValueError(
+                f"it has {taps} taps, and the limit is {checks.MAX_CIR_LENGTH}; {cure}"
+            )
+
 
 def refusal(fault: Exception) -> str:
     """The formats' libraries meet damage with exceptions of every kind."""
     if isinstance(fault, ValueError | PermissionError):
         return str(fault)
+    if isinstance(fault, MemoryError) or getattr(fault, "errno", None) == errno.ENOMEM:
+        return "there is not enough memory for it"
     return f"it is truncated or corrupt ({str(fault) or type(fault).__name__})"
 
 

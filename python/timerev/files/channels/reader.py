@@ -94,6 +94,8 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
             f"it has {len(coordinate)} times or frequencies, which --axes must keep as taps"
         )
     in_frequency = layout.domain(values, raw, options, notes) == "frequency"
+    if not options.trim and not in_frequency:
+        options.check_taps(values.shape[-1])
     cirs, scales = _without_units(values, in_frequency)
     rate = options.sample_rate or raw.sample_rate
     if options.sample_rate and raw.sample_rate not in (None, rate) and coordinate is None:
@@ -110,11 +112,7 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
         cirs, rate = _on_time_grid(cirs, coordinate, options.sample_rate, notes)
     if options.trim:
         cirs = trimmed(cirs, in_frequency, notes)
-    if cirs.shape[-1] > checks.MAX_CIR_LENGTH:
-        cure = "check --axes and --domain" if options.trim else "leave out --no-trim"
-        raise ValueError(
-            f"it has {cirs.shape[-1]} taps, and the limit is {checks.MAX_CIR_LENGTH}; {cure}"
-        )
+    options.check_taps(cirs.shape[-1])
     if np.abs(np.log10(scales)).max() < 20:
         scales = scales.astype(np.float32)
     channels = ChannelFile(cirs * scales[:, None, None], options.normalize)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .raw import Raw, check_size
+from .raw import Raw, ReadOptions, check_size
 
 MAX_VARIABLES = 100_000
 _RATE_NAMES = ("sample_rate", "samplerate", "samp_rate", "sampling_rate", "fs")
@@ -88,14 +88,14 @@ def _stacked(parts: list[Variable]) -> Variable:
     return Variable(shape, any(part.is_complex for part in parts), read, note)
 
 
-def choose(variables: dict[str, Variable], wanted: str | None, kind: str) -> Raw:
+def choose(variables: dict[str, Variable], options: ReadOptions, kind: str) -> Raw:
     """The variable that the user named, or the only one that can be a channel."""
     arrays = {name: each for name, each in variables.items() if math.prod(each.shape) > 1}
     for name in list(arrays):
         for other in _imaginary_names(name):
             if name in arrays and other in arrays and _are_parts(arrays[name], arrays[other]):
                 arrays[f"{name},{other}"] = _pair(arrays.pop(name), arrays.pop(other))
-    if wanted:
+    if wanted := options.variable:
         name, reason = wanted, ""
         variable = _named(variables, wanted, arrays)
     else:
@@ -103,6 +103,7 @@ def choose(variables: dict[str, Variable], wanted: str | None, kind: str) -> Raw
         variable = (arrays or variables)[name]
     notes = [", ".join(filter(None, (f"variable {name!r}", reason, variable.note)))]
     rate = _sample_rate(variables, name, notes)
+    options.check_shape(variable.shape)
     return Raw(variable.read(), kind, tuple(notes), sample_rate=rate)
 
 
