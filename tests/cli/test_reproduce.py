@@ -24,7 +24,7 @@ def test_quick_run_writes_every_figure_and_a_page_that_stands_alone(tmp_path):
         pdf = path.with_suffix(".pdf").read_bytes()
         assert pdf.startswith(b"%PDF")
         assert b"/Type3" not in pdf
-        assert rows(path.with_suffix(".csv"))
+        assert {row["format"] for row in rows(path.with_suffix(".csv"))} == {"1"}
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r'id="(.*?)"', page))
     top = page[: page.index("<img")]

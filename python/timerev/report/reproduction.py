@@ -15,6 +15,7 @@ from .experiments.outcome import Claim, Outcome, Settings
 from .figures import save
 from .page import Cell, Page
 
+FORMAT = 1
 PAGE_NAME = "index.html"
 _PAPER = (
     "C. A. Viteri-Mera and F. L. Teixeira, "
@@ -39,7 +40,7 @@ def run_experiment(number: int, settings: Settings, folder: Path) -> Outcome:
     outcome: Outcome = module.run(settings)
     plots = [replace(plot, name=f"{number}-{plot.name}") for plot in outcome.plots]
     for plot in plots:
-        write_csv(folder / f"{plot.name}.csv", plot.rows)
+        write_csv(folder / f"{plot.name}.csv", [{**row, "format": FORMAT} for row in plot.rows])
         for suffix in ("png", "pdf"):
             save(plot.figure, folder / f"{plot.name}.{suffix}")
             # Laying out takes longer than drawing, and the first layout serves both.
