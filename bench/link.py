@@ -14,12 +14,12 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import analog, blocks, digital, gr, timerev
 from gnuradio import filter as filters
+from memory import megabytes
 from timing import time_interleaved
 
 ANTENNAS = 4
@@ -138,13 +138,6 @@ def compare_speed(symbols: int, rounds: int) -> None:
         speed = symbols / timings.seconds(name) / 1e6
         figures = f"{speed:>12.1f}{np.median(busy_cores[name]):>12.2f}{rates[name]:>12.2e}"
         print(f"{name:<24}{figures}  {timings.speedup(name, 'stock')}")
-
-
-def megabytes(field: str) -> float:
-    """Resident memory: "VmRSS" is the present figure, and "VmHWM" the peak."""
-    # Linux carries getrusage's peak over from the parent process; this one starts afresh.
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
 def symbol_count(text: str) -> int:

@@ -21,7 +21,7 @@ from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.status import ReceiverStatus
 from gnuradio.timerev.radio.transmit import Modulator
 from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
-from link import megabytes
+from memory import megabytes
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()

@@ -9,13 +9,13 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from gnuradio.timerev import design
 from gnuradio.timerev.core.channels import FadingChannels
 from gnuradio.timerev.sim import engines
 from gnuradio.timerev.sim.link import Link
+from memory import megabytes
 from timing import Spread, time_interleaved
 
 # Antennas, channel taps and symbols a realization; the first is the usual size.
@@ -51,10 +51,8 @@ def measure(work: str, size: list[int]) -> None:
     calls = {name: call for name, (call, _) in jobs.items()}
     rounds = time_interleaved(calls, 3, clock=time.process_time).rounds
     usual, this = (rounds[name] / count for name, (_, count) in jobs.items())
-    # Linux carries getrusage's peak over from the parent process; this one starts afresh.
-    kilobytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     growth = str(Spread.of(this / usual))
-    print(f"{np.median(this) * 1e3:11.3f}  {growth:<28}{kilobytes * 1024 / 1e6:8.0f}", flush=True)
+    print(f"{np.median(this) * 1e3:11.3f}  {growth:<28}{megabytes('VmHWM'):8.0f}", flush=True)
 
 
 def main() -> None:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from link import LENGTHS, megabytes, symbol_count, wire_our_link
+from link import LENGTHS, symbol_count, wire_our_link
+from memory import megabytes
 
 LENGTH = max(LENGTHS)
 ROWS = 10

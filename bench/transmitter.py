@@ -24,7 +24,7 @@ from gnuradio.timerev.blocks.messages import estimate_message
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import ChannelEstimate
 from gnuradio.timerev.radio.transmit import Modulator
-from link import megabytes
+from memory import megabytes
 from timing import time_interleaved
 
 FORMAT = timerev.BurstFormat()
