@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, timerev
 from links import (
@@ -212,6 +213,25 @@ def test_a_run_that_was_stopped_or_locked_midway_leaves_no_trace(finite, capfd):
         assert finite.outcome() == expected
     # GNU Radio would report here each buffer that came out smaller than in the first run.
     assert capfd.readouterr().out == ""
+
+
+def test_a_subscriber_hears_estimates_in_each_run():
+    zmq = pytest.importorskip("zmq")
+    pdu = pmt.serialize_str(pmt.cons(pmt.make_dict(), pmt.init_c32vector(1, [2j])))
+    with zmq.Context.instance().socket(zmq.PUB) as sender:
+        port = sender.bind_to_random_port("tcp://127.0.0.1")
+        top, store = gr.top_block(), blocks.message_debug()
+        subscriber = timerev.estimate_subscriber(f"tcp://127.0.0.1:{port}")
+        top.msg_connect(subscriber, "estimate", store, "store")
+        for _ in range(3):
+            heard = store.num_messages()
+            top.start()
+            try:
+                wait_until(lambda heard=heard: sender.send(pdu) or store.num_messages() > heard)
+            finally:
+                top.stop()
+                finish(top)
+            assert pmt.serialize_str(store.get_message(heard)) == pdu
 
 
 def test_two_failures_stop_a_flowgraph_with_a_stock_strobe_only_once():
