@@ -102,7 +102,7 @@ def test_a_worker_in_native_code_ends_with_its_parent():
             worker.kill()
 
 
-@pytest.mark.parametrize("words", ["--help", "ber --realizations 2 --symbols 10 --out r.json"])
+@pytest.mark.parametrize("words", ["--version", "ber --realizations 2 --symbols 10 --out r.json"])
 def test_a_closed_pipe_is_no_fault(tmp_path, words):
     reading, writing = os.pipe()
     os.close(reading)

@@ -52,8 +52,9 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
 
-    def print_help(self, file: object = None) -> None:
-        output.show(self.format_help().rstrip())
+    def _print_message(self, message: str, file: object = None) -> None:
+        """Help, the version and errors all pass through here."""
+        (output.show if file is sys.stdout else output.note)(message.rstrip("\n"))
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
