@@ -148,5 +148,5 @@ def contents(folder):
 
 
 def package_in(prefix):
-    (package,) = prefix.glob("lib*/python*/*-packages/gnuradio/timerev")
-    return package.resolve()
+    (package,) = {path.resolve() for path in prefix.glob("lib*/*/*-packages/gnuradio/timerev")}
+    return package

@@ -13,8 +13,7 @@ def test_install_with_extras_keeps_numpy_and_serves_companion(machine):
     settings = machine.run("cmake", "-S", machine.source, "-B", *cache, "-LA").splitlines()
     (pybind11,) = (line for line in settings if line.startswith("pybind11_DIR"))
     with compiling():
-        wanted = f"gr-timerev[files,cluster] @ git+{machine.source.as_uri()}"
-        machine.pip(venv, "install", "--no-deps", wanted, CMAKE_ARGS=f"-D{pybind11}")
+        machine.pip(venv, "install", f"git+{machine.source.as_uri()}", CMAKE_ARGS=f"-D{pybind11}")
     machine.pip(venv, "install", "--no-compile", "gr-timerev[files,cluster]")
     assert machine.numpy_of(python) == machine.numpy_of(SYSTEM_PYTHON)
     package = package_in(venv)

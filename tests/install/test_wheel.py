@@ -68,7 +68,7 @@ from gnuradio import timerev
 assert int(numpy.__version__.split(".")[0]) >= 2
 taps = timerev.design([[3, 4j]], scheme="tr").taps
 numpy.testing.assert_allclose(taps, [[-0.8j, 0.6]], atol=1e-6)
-assert "design" in pydoc.render_doc(timerev)
+assert "design(cir" in pydoc.render_doc(timerev, renderer=pydoc.plaintext)
 """
     machine.run(plain / "python", "-c", script)
     machine.check_engines(plain / "timerev", "fast")
