@@ -172,7 +172,9 @@ private:
             const auto tile = sum_tile<Vectors>(inputs, antennas, at + vector_samples);
             TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
                 float* to = as_floats(output + at) + v * lanes;
-                const Floats previous = std::exchange(early, tile.result(1, v));
+                // Not std::exchange, which is compiled without this target's vector registers.
+                const Floats previous = early;
+                early = tile.result(1, v);
                 Floats y = hn::Add(tile.result(0, v), delay_one_sample(previous, early));
                 if (antennas.begin > 0) y = hn::Add(y, hn::LoadU(df, to));
                 hn::StoreU(y, df, to);
