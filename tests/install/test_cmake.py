@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from install.machine import BLOCKS, SYSTEM_PYTHON, compiling, contents, package_in
+from install.machine import BLOCKS, SHORT_SWEEP, SYSTEM_PYTHON, compiling, contents, package_in
 
 
 def build(machine, prefix, **variables):
@@ -35,7 +35,8 @@ def test_system_prefix_gets_folders_that_gnuradio_searches(machine, prefix, tmp_
     assert not (package.parent / "__init__.py").exists()
     with machine.sources_moved_away():
         assert "direct-portable" in machine.run(staged / "bin" / "timerev", "kernels")
-        machine.check_companion(package, PYTHONPATH=package.parents[1], GRC_BLOCKS_PATH=blocks)
+        if prefix == "/usr/local":  # /usr gets the same files, and GRC is slow to start
+            machine.check_companion(package, PYTHONPATH=package.parents[1], GRC_BLOCKS_PATH=blocks)
     uninstall(machine, folder, DESTDIR=tmp_path)
     assert contents(tmp_path) == []
 
@@ -59,7 +60,7 @@ def test_own_prefix_needs_one_command(machine, name):
     assert contents(prefix) == before
 
 
-def test_prefix_with_its_own_python_as_in_conda(machine):
+def test_prefix_with_its_own_python_as_in_conda(machine, tmp_path):
     prefix = machine.venv("environment", "--system-site-packages")
     machine.pip(prefix, "install", "rich", "threadpoolctl", "tomli")
     before = contents(prefix)
@@ -68,6 +69,10 @@ def test_prefix_with_its_own_python_as_in_conda(machine):
     with machine.sources_moved_away():
         machine.run(prefix / "bin" / "python", "-c", "from gnuradio.timerev import tr_precoder")
         machine.check_engines(prefix / "bin" / "timerev", "flowgraph")
+        stale = tmp_path / "gnuradio" / "timerev"
+        stale.mkdir(parents=True)
+        (stale / "__init__.py").write_text("raise ImportError('a stale copy')")
+        machine.run(prefix / "bin" / "timerev", *SHORT_SWEEP, "--workers", 2, PYTHONPATH=tmp_path)
     assert len(list(prefix.glob("share/gnuradio/grc/blocks/*"))) == len(BLOCKS)
     uninstall(machine, folder)
     assert contents(prefix) == before

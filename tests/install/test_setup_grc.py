@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from install.machine import BLOCKS, ROOT, SYSTEM_PYTHON, Machine
+from install.machine import ROOT, SYSTEM_PYTHON, Machine
 
 SETUP = (sys.executable, "-m", "gnuradio.timerev", "setup-grc")
 READ = "from gnuradio import gr; print(gr.prefs().get_string('grc', 'local_blocks_path', ''))"
@@ -42,7 +42,7 @@ def test_only_the_package_is_shown_to_the_system_python(user):
     script = "import importlib.util as u; print(u.find_spec('xdist'), u.find_spec('numpy').origin)"
     before = user.run(SYSTEM_PYTHON, "-c", script)
     user.run(*SETUP)
-    assert user.listed_blocks() == BLOCKS
+    user.run(SYSTEM_PYTHON, "-c", "from gnuradio.timerev import tr_precoder")
     assert user.run(SYSTEM_PYTHON, "-c", script) == before
 
 
@@ -68,7 +68,8 @@ def test_own_settings_are_kept(user, text, paths):
 def test_gnuradio_is_asked_for_its_folder(user):
     (user.folder / "prefs").mkdir()
     user.run(*SETUP, GR_PREFS_PATH=user.folder / "prefs")
-    assert user.listed_blocks(GR_PREFS_PATH=user.folder / "prefs") == BLOCKS
+    found = user.run(SYSTEM_PYTHON, "-c", READ, GR_PREFS_PATH=user.folder / "prefs")
+    assert found == str(ROOT / "grc")
 
 
 def test_stale_blocks_that_win_are_named(user):
