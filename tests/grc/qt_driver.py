@@ -8,6 +8,8 @@ Any further arguments are the program's own.
 import json
 import runpy
 import sys
+import threading
+import time
 from pathlib import Path
 
 from PyQt5 import Qt
@@ -38,6 +40,9 @@ def main(program, steps, output, *arguments):
         return top
 
     namespace["main"](make_top)
+    if any(thread.name.endswith("_probe)") for thread in threading.enumerate()):
+        # Function Probes outlive the window, and must not write to it when they next poll.
+        time.sleep(0.3)
     Path(output).write_text(json.dumps(readings))
 
 
