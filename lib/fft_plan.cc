@@ -45,20 +45,18 @@ AlignedFloats make_twiddles(size_t points, size_t radix, size_t lanes) {
     return table;
 }
 
-bool is_power_of_eight(size_t value) {
-    while (value % 8 == 0) value /= 8;
-    return value == 1;
-}
+// Eights while they leave a product of eights and fours.
+size_t choose_radix(size_t leaves) { return leaves == 4 || leaves == 16 ? 4 : 8; }
 
 }  // namespace
 
 FftPlan::FftPlan(const FilterShape& shape, size_t lanes)
     : overlap(round_up(shape.length - 1, widest_vector)),
       size(choose_size(overlap, shape.antennas)),
-      leaf_twiddles(make_twiddles(4 * lanes, 4, lanes)),
-      block_twiddles(lanes > 4 ? make_twiddles(lanes, lanes / 4, lanes) : nullptr) {
-    for (size_t points = size; points > 4 * lanes;) {
-        const size_t radix = is_power_of_eight(points / (4 * lanes)) ? 8 : 4;
+      leaf_twiddles(make_twiddles(leaf_side(lanes) * leaf_side(lanes), leaf_side(lanes), lanes)) {
+    const size_t leaf_points = leaf_side(lanes) * leaf_side(lanes);
+    for (size_t points = size; points > leaf_points;) {
+        const size_t radix = choose_radix(points / leaf_points);
         passes.push_back({radix, points / radix / lanes, make_twiddles(points, radix, lanes)});
         points /= radix;
     }

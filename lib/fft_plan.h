@@ -7,7 +7,7 @@
 
 namespace gr::timerev {
 
-// A transform is a few radix-4 or radix-8 passes over memory, then "leaves" of four vectors that
+// A transform is a few radix-4 or radix-8 passes over memory, then square "leaves" that
 // are finished in registers. Twiddle factors are in split storage for vectors of `lanes`.
 struct FftPlan {
     struct Pass {
@@ -16,13 +16,14 @@ struct FftPlan {
         AlignedFloats twiddles;  // for each of `stride` butterflies, those of legs 1 to radix - 1
     };
 
+    static constexpr size_t leaf_side(size_t lanes) { return lanes < 8 ? 4 : 8; }
+
     FftPlan(const FilterShape& shape, size_t lanes);
 
     size_t overlap;
     size_t size;
-    std::vector<Pass> passes;      // in forward order; at least one
-    AlignedFloats leaf_twiddles;   // legs 1 to 3 of the butterfly across a leaf's vectors
-    AlignedFloats block_twiddles;  // legs 1 to 3 of the one across a vector's blocks of four lanes
+    std::vector<Pass> passes;     // in forward order; at least one
+    AlignedFloats leaf_twiddles;  // those of the butterfly across a leaf's vectors
 };
 
 }  // namespace gr::timerev

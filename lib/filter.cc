@@ -10,8 +10,6 @@
 namespace gr::timerev {
 namespace {
 
-// The measured crossover of the two forms. It is fixed, so that results can be repeated.
-constexpr size_t longest_direct_filter = 10;
 // The direct form stages only the start of a call and a ragged end.
 constexpr size_t least_direct_staging = 96;
 
@@ -20,8 +18,11 @@ const FilterShape& checked(const FilterShape& shape) {
     return shape;
 }
 
+// The measured crossover of the two forms, which falls as more antennas share a transform. It is
+// fixed, so that results can be repeated.
 Variant choose_variant(const FilterShape& shape, const VariantRequest& request) {
-    const Form fastest = shape.length <= longest_direct_filter ? Form::direct : Form::fft;
+    const size_t longest_direct = shape.antennas < 4 ? 10 : 8;
+    const Form fastest = shape.length <= longest_direct ? Form::direct : Form::fft;
     return {request.form.value_or(fastest), request.isa};
 }
 

@@ -14,90 +14,11 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "simd/butterflies-inl.h"
+#include "simd/passes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::timerev::HWY_NAMESPACE {
 namespace {
-
-using Pass = FftPlan::Pass;
-constexpr size_t leaf_vectors = 4 * leaves_at_once;
-constexpr size_t leaf_floats = leaf_vectors * split_floats;
-
-// A transform prefetches a frame of samples: half in its outermost pass and half in its leaves.
-constexpr size_t prefetch_bytes = split_floats * sizeof(float) / 2;  // for each vector computed
-
-template <size_t Radix>
-HWY_INLINE void load_legs(Split (&v)[Radix], const float* from, size_t stride = split_floats) {
-    TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) v[leg] =
-        load_split(from + leg * stride);
-}
-
-template <size_t Radix>
-HWY_INLINE void store_legs(const Split (&v)[Radix], float* to, size_t stride = split_floats) {
-    TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) store_split(v[leg], to + leg * stride);
-}
-
-HWY_INLINE void load_leaves(Leaves& v, const float* from) {
-    TIMEREV_UNROLL for (size_t i = 0; i < leaves_at_once; ++i) {
-        load_legs(v[i], from + 4 * i * split_floats);
-    }
-}
-
-HWY_INLINE void store_leaves(const Leaves& v, float* to) {
-    TIMEREV_UNROLL for (size_t i = 0; i < leaves_at_once; ++i) {
-        store_legs(v[i], to + 4 * i * split_floats);
-    }
-}
-
-template <size_t Radix>
-HWY_NOINLINE void first_pass(const Pass& pass, const float* samples, float* work,
-                             Prefetcher ahead) {
-    const size_t stride = pass.stride * split_floats;
-    const float* twiddles = pass.twiddles.get();
-    for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
-        ahead.advance<Radix * prefetch_bytes>();
-        Split v[Radix];
-        TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
-            v[leg] = load_interleaved(samples + at + leg * stride);
-        }
-        butterfly<true>(v, twiddles);
-        store_legs(v, work + at, stride);
-    }
-}
-
-// Drops the first `skip` floats, which the circular convolution has wrapped into.
-template <size_t Radix>
-HWY_NOINLINE void last_pass(const Pass& pass, const float* work, size_t skip, float* samples,
-                            Prefetcher ahead) {
-    const size_t stride = pass.stride * split_floats;
-    const float* twiddles = pass.twiddles.get();
-    for (size_t at = 0; at < stride; at += split_floats, twiddles += (Radix - 1) * split_floats) {
-        ahead.advance<Radix * prefetch_bytes>();
-        Split v[Radix];
-        load_legs(v, work + at, stride);
-        butterfly<false>(v, twiddles);
-        TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
-            // The overlap is at most half of the frame.
-            const size_t to = at + leg * stride;
-            if (leg >= Radix / 2 || to >= skip) store_interleaved(v[leg], samples + (to - skip));
-        }
-    }
-}
-
-template <bool Forward, size_t Radix>
-HWY_NOINLINE void inner_pass(const Pass& pass, float* work, size_t floats) {
-    const size_t stride = pass.stride * split_floats;
-    const float* const table = pass.twiddles.get();
-    for (float* group = work; group < work + floats; group += Radix * stride) {
-        for (size_t at = 0; at < stride; at += split_floats) {
-            Split v[Radix];
-            load_legs(v, group + at, stride);
-            butterfly<Forward>(v, table + at * (Radix - 1));
-            store_legs(v, group + at, stride);
-        }
-    }
-}
 
 class FftConvolver final : public Convolver {
 public:
@@ -107,7 +28,9 @@ public:
           floats_(2 * plan_.size),
           responses_(allocate_floats(shape.antennas * floats_)),
           spectrum_(allocate_floats(floats_)),
-          work_(allocate_floats(floats_)) {}
+          work_(allocate_floats(floats_)) {
+        for (const Pass& pass : plan_.passes) code_.push_back(code_for(pass));
+    }
 
     size_t overlap() const override { return plan_.overlap; }
     size_t step() const override { return plan_.size - plan_.overlap; }
@@ -155,7 +78,7 @@ private:
         forward_leaves(spectrum_.get(), next_input.late);
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const NextFrame next = after(outputs[m] + at, 0);
-            multiply_and_inverse_leaves(spectrum_.get(), response(m), work_.get(), next.early);
+            multiply_and_inverse_leaves(response(m), next.early);
             inverse_passes(work_.get(), as_floats(outputs[m] + at), next.late);
         }
     }
@@ -164,96 +87,76 @@ private:
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const NextFrame next = after(inputs[m] + at, overlap());
             forward_passes(as_floats(inputs[m] + at), work_.get(), next.early);
+            const bool last = m + 1 == shape_.antennas;
             if (m == 0) {
-                forward_leaves_and_multiply<false>(work_.get(), response(m), spectrum_.get(),
-                                                   next.late);
+                last ? forward_leaves_and_multiply<true, true>(response(m), next.late)
+                     : forward_leaves_and_multiply<true, false>(response(m), next.late);
             } else {
-                forward_leaves_and_multiply<true>(work_.get(), response(m), spectrum_.get(),
-                                                  next.late);
+                last ? forward_leaves_and_multiply<false, true>(response(m), next.late)
+                     : forward_leaves_and_multiply<false, false>(response(m), next.late);
             }
         }
-        const NextFrame next_output = after(output + at, 0);
-        inverse_leaves(spectrum_.get(), next_output.early);
-        inverse_passes(spectrum_.get(), as_floats(output + at), next_output.late);
+        inverse_passes(spectrum_.get(), as_floats(output + at), after(output + at, 0).early);
     }
 
     void forward_passes(const float* samples, float* work, Prefetcher ahead) const {
-        const Pass& outer = plan_.passes.front();
-        (outer.radix == 8 ? first_pass<8> : first_pass<4>)(outer, samples, work, ahead);
-        for (size_t i = 1; i < plan_.passes.size(); ++i) {
-            const Pass& pass = plan_.passes[i];
-            (pass.radix == 8 ? inner_pass<true, 8> : inner_pass<true, 4>)(pass, work, floats_);
-        }
+        code_[0].from_samples(plan_.passes[0], samples, work, ahead);
+        for (size_t i = 1; i < code_.size(); ++i) code_[i].forward(plan_.passes[i], work, floats_);
     }
 
     void inverse_passes(float* work, float* samples, Prefetcher ahead) const {
-        for (size_t i = plan_.passes.size() - 1; i > 0; --i) {
-            const Pass& pass = plan_.passes[i];
-            (pass.radix == 8 ? inner_pass<false, 8> : inner_pass<false, 4>)(pass, work, floats_);
-        }
-        const Pass& outer = plan_.passes.front();
-        (outer.radix == 8 ? last_pass<8> : last_pass<4>)(outer, work, 2 * plan_.overlap, samples,
-                                                         ahead);
+        for (size_t i = code_.size(); --i;) code_[i].inverse(plan_.passes[i], work, floats_);
+        code_[0].to_samples(plan_.passes[0], work, 2 * overlap(), samples, ahead);
     }
 
     HWY_NOINLINE void forward_leaves(float* work, Prefetcher ahead) const {
-        const LeafTransform leaf(plan_);
+        const float* const twiddles = plan_.leaf_twiddles.get();
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
-            Leaves v;
-            load_leaves(v, work + at);
-            leaf.forward(v);
-            store_leaves(v, work + at);
+            Leaf v;
+            forward_leaf(work + at, twiddles, v);
+            store_legs(v, work + at);
         }
     }
 
-    HWY_NOINLINE void inverse_leaves(float* work, Prefetcher ahead) const {
-        const LeafTransform leaf(plan_);
+    // From `spectrum_` to `work_`.
+    HWY_NOINLINE void multiply_and_inverse_leaves(const float* gains, Prefetcher ahead) {
+        const float* const twiddles = plan_.leaf_twiddles.get();
+        float *const spectrum = spectrum_.get(), *const work = work_.get();
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
-            Leaves v;
-            load_leaves(v, work + at);
-            leaf.inverse(v);
-            store_leaves(v, work + at);
+            Leaf v;
+            inverse_dft_of_products(spectrum + at, gains + at, v);
+            finish_inverse_leaf(v, twiddles, work + at);
         }
     }
 
-    HWY_NOINLINE void multiply_and_inverse_leaves(const float* spectrum, const float* gains,
-                                                  float* work, Prefetcher ahead) const {
-        const LeafTransform leaf(plan_);
+    // From `work_` to the sum in `spectrum_`. The last antenna goes on to the inverse leaves.
+    template <bool First, bool Last>
+    HWY_NOINLINE void forward_leaves_and_multiply(const float* gains, Prefetcher ahead) {
+        const float* const twiddles = plan_.leaf_twiddles.get();
+        float *const sum = spectrum_.get(), *const work = work_.get();
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
-            Leaves v;
-            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
-                const size_t bin = at + i * split_floats;
-                v[i / 4][i % 4] = mul(load_split(spectrum + bin), load_split(gains + bin));
-            }
-            leaf.inverse(v);
-            store_leaves(v, work + at);
-        }
-    }
-
-    template <bool Accumulate>
-    HWY_NOINLINE void forward_leaves_and_multiply(const float* work, const float* gains,
-                                                  float* spectrum, Prefetcher ahead) const {
-        const LeafTransform leaf(plan_);
-        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
-            ahead.advance<leaf_vectors * prefetch_bytes>();
-            Leaves v;
-            load_leaves(v, work + at);
-            leaf.forward(v);
+            Leaf v;
+            forward_leaf(work + at, twiddles, v);
             TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
                 const size_t bin = at + i * split_floats;
                 const Split gain = load_split(gains + bin);
-                Split& x = v[i / 4][i % 4];
-                x = Accumulate ? mul_add(x, gain, load_split(spectrum + bin)) : mul(x, gain);
+                v[i] = First ? mul(v[i], gain) : mul_add(v[i], gain, load_split(sum + bin));
             }
-            store_leaves(v, spectrum + at);
+            if constexpr (Last) {
+                inverse_dft(v);
+                finish_inverse_leaf(v, twiddles, sum + at);
+            } else {
+                store_legs(v, sum + at);
+            }
         }
     }
 
     const FilterShape shape_;
     const FftPlan plan_;
+    std::vector<PassCode> code_;  // for each pass
     const size_t floats_;
     const AlignedFloats responses_;
     const AlignedFloats spectrum_;
