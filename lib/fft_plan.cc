@@ -35,7 +35,8 @@ AlignedFloats make_twiddles(size_t points, size_t radix, size_t lanes) {
     for (size_t butterfly = 0; butterfly < butterflies; ++butterfly) {
         for (size_t leg = 1; leg < radix; ++leg, entry += 2 * lanes) {
             for (size_t lane = 0; lane < lanes; ++lane) {
-                const size_t index = (butterfly * lanes + lane) % leg_points;
+                const size_t index =
+                    (butterfly * lanes + FftPlan::point_in(lane, lanes)) % leg_points;
                 const double angle = -2 * M_PI * double(leg * index) / double(points);
                 entry[lane] = float(std::cos(angle));
                 entry[lanes + lane] = float(std::sin(angle));

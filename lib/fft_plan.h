@@ -18,6 +18,12 @@ struct FftPlan {
 
     static constexpr size_t leaf_side(size_t lanes) { return lanes < 8 ? 4 : 8; }
 
+    // Which of a vector's consecutive points is in that lane, and the reverse. Eight lanes part the
+    // samples' real and imaginary parts faster if the middle pairs may change places.
+    static constexpr size_t point_in(size_t lane, size_t lanes) {
+        return lanes == 8 && lane >= 2 && lane < 6 ? lane ^ 6 : lane;
+    }
+
     FftPlan(const FilterShape& shape, size_t lanes);
 
     size_t overlap;

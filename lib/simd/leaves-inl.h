@@ -59,6 +59,17 @@ HWY_INLINE void transpose(Leaf& v) {
     }
 }
 
+// Undoes, or restores, the order that the lanes had.
+HWY_INLINE void reorder_rows(Leaf& v) {
+    TIMEREV_UNROLL for (size_t row = 0; row < leaf_vectors; ++row) {
+        const size_t other = FftPlan::point_in(row, lanes);
+        if (other <= row) continue;
+        const Split held = v[row];
+        v[row] = v[other];
+        v[other] = held;
+    }
+}
+
 HWY_INLINE void store_halves(Floats v, float* lower, float* upper) {
     const hn::Half<FloatTag> half;
     hn::Store(hn::LowerHalf(half, v), half, lower);
@@ -94,11 +105,13 @@ HWY_INLINE void forward_leaf(const float* from, const float* twiddles, Leaf& v) 
     }
     forward_butterfly(v, twiddles);
     transpose(v);
+    reorder_rows(v);
     dft(v);
 }
 
 // All of an inverse leaf that follows its first `inverse_dft`.
 HWY_INLINE void finish_inverse_leaf(Leaf& v, const float* twiddles, float* to) {
+    reorder_rows(v);
     transpose(v);
     inverse_butterfly(v, twiddles);
     if constexpr (leaves_are_paired) {

@@ -17,6 +17,26 @@ using Pass = FftPlan::Pass;
 // A transform prefetches a frame of samples: half in its outermost pass and half in its leaves.
 constexpr size_t prefetch_bytes = split_floats * sizeof(float) / 2;  // for each vector computed
 
+// Between interleaved samples and the order of FftPlan::point_in.
+HWY_INLINE Split load_points(const float* from) {
+#if HWY_TARGET == HWY_AVX2
+    const Floats first = hn::LoadU(df, from), second = hn::LoadU(df, from + lanes);
+    return {Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(2, 0, 2, 0))},
+            Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(3, 1, 3, 1))}};
+#else
+    return load_interleaved(from);
+#endif
+}
+
+HWY_INLINE void store_points(Split v, float* to) {
+#if HWY_TARGET == HWY_AVX2
+    hn::StoreU(hn::InterleaveLower(df, v.re, v.im), df, to);
+    hn::StoreU(hn::InterleaveUpper(df, v.re, v.im), df, to + lanes);
+#else
+    store_interleaved(v, to);
+#endif
+}
+
 // The `Innermost` pass is the one next to the leaves.
 template <size_t Radix, bool Innermost>
 struct PassOf {
@@ -42,7 +62,7 @@ struct PassOf {
             ahead.advance<Radix * prefetch_bytes>();
             Split v[Radix];
             TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
-                v[leg] = load_interleaved(samples + at + leg * stride);
+                v[leg] = load_points(samples + at + leg * stride);
             }
             forward_butterfly(v, twiddles);
             store_forward(v, work + at, stride);
@@ -62,8 +82,7 @@ struct PassOf {
             TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
                 // The overlap is at most half of the frame.
                 const size_t to = at + leg * stride;
-                if (leg >= Radix / 2 || to >= skip)
-                    store_interleaved(v[leg], samples + (to - skip));
+                if (leg >= Radix / 2 || to >= skip) store_points(v[leg], samples + (to - skip));
             }
         }
     }
