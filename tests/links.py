@@ -10,6 +10,8 @@ from types import SimpleNamespace
 
 import numpy as np
 from gnuradio import blocks, gr, timerev
+from gnuradio.timerev.blocks.base import Block
+from gnuradio.timerev.blocks.shell import Inlet
 
 SECONDS = 30
 FORMAT = timerev.BurstFormat(symbols=1000)
@@ -90,8 +92,22 @@ def finish(top):
         raise AssertionError("the flowgraph did not end by itself")
 
 
-def run(top, *max_noutput_items):
-    top.start(*max_noutput_items)
+def limit_calls(parent, items):
+    """Give our blocks room for so many items a call. GNU Radio ignores the limit of start()."""
+    for block in vars(parent).get("_timerev_blocks", {}).values():
+        limit_calls(block, items)
+        if isinstance(block, Block):
+            inlets = [part.block for part in vars(block).values() if isinstance(part, Inlet)]
+            for each in (block.gateway, *inlets):
+                each.set_max_noutput_items(items)
+            # Pacing would round the limit to a power of two, which is the kindest cut.
+            block._paced = True
+
+
+def run(top, limit=None):
+    if limit:
+        limit_calls(top, limit)
+    top.start()
     finish(top)
 
 

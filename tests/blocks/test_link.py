@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, timerev
+from gnuradio.timerev.blocks.base import Block
 from links import (
     assert_close,
     cir_source,
@@ -101,6 +102,18 @@ def small_buffer():
     block.set_max_output_buffer(0, 512)
     block.set_max_noutput_items(211)
     return block
+
+
+def test_a_limit_cuts_the_calls_of_every_block(monkeypatch):
+    rooms, work = {}, Block.handle_general_work
+
+    def noting(block, room, *buffers):
+        rooms[block.name()] = max(room, rooms.get(block.name(), 0))
+        return work(block, room, *buffers)
+
+    monkeypatch.setattr(Block, "handle_general_work", noting)
+    run(fading_link(None, 1500, 3).top, 37)
+    assert list(rooms.values()) == [37] * 6
 
 
 @pytest.mark.parametrize("fading", [False, True])

@@ -25,11 +25,11 @@ def wire(block, sent, cirs):
     return top
 
 
-def sweep(scheme, sent, cirs, symbols, modulation, *max_noutput_items):
+def sweep(scheme, sent, cirs, symbols, modulation, *limit):
     block = timerev.miso_link(scheme, *cirs.shape[1:], symbols, None, SNRS, modulation, 5, 2)
     top, sink = wire(block, sent, cirs), blocks.vector_sink_f(len(SNRS))
     top.connect(block, sink)
-    run(top, *max_noutput_items)
+    run(top, *limit)
     return np.reshape(sink.data(), (-1, len(SNRS))), block.error
 
 
