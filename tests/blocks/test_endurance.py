@@ -306,5 +306,6 @@ def test_a_nan_on_a_radio_link_costs_at_most_its_burst(where):
     run(top)
     status = parts.rx.status()
     assert not errors_in(top)
+    assert parts.tx.status().timeouts == 0
     assert (status.found, status.cut) == ((12, 0) if where == "antenna" else (11, 1))
     assert status.schemes["etr"].tally.rate < 1e-3

@@ -176,3 +176,17 @@ def test_a_tag_that_a_usrp_sink_refuses_stops_the_flowgraph(tags, words):
 def test_bad_arguments(bad):
     with pytest.raises((ValueError, TypeError), match=next(iter(bad))):
         timerev.virtual_radio(**{"format": FORMAT, **bad})
+
+
+@pytest.mark.parametrize("limit", [17, 251, 20_000])
+def test_no_digit_depends_on_how_the_stream_is_cut(limit):
+    sent = signal(80_000)
+    # The second burst is cut short by a tag, and the third by the end of the input.
+    tags = burst_tags(0, 40_000, 500) + burst_tags(40_000, 9000, 41_000) + burst_tags(43_000, 10**6)
+    whole, cut = (
+        links.samples(run(timerev.virtual_radio(FORMAT, impairments=SMOOTH), sent, tags, *n).sink)
+        for n in ((), (limit,))
+    )
+    reference = VirtualFrontEnd(2, impairments=SMOOTH)
+    links.assert_close(whole, heard(reference, 500, sent[:, :40_000], 500, sent[:, 40_000:]))
+    np.testing.assert_array_equal(cut, whole)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ..core import checks
@@ -17,6 +18,12 @@ _ASYNC_MSGS = pmt.intern("async_msgs")
 _RX_FREQ = pmt.intern("rx_freq")
 # A longer wait, in seconds, suggests a time from another clock.
 _LONGEST_LIKELY_WAIT = 60
+# The front end's rounding depends on its calls, so these are counted from the start of a burst or a
+# silence, and not cut where the scheduler cuts the stream.
+_PIECE = 2**15
+# A stock block keeps fewer than this many samples back, for alignment, until the next burst comes.
+# They are a piece of their own, so that they do not hold up the rest of a sounding.
+_LAST_PIECE = 8
 
 
 class virtual_radio(Shell):
@@ -81,6 +88,7 @@ class _Worker(Block):
         self.realization = radio.realization
         self._make, self._radio, self._coherence = make, radio, coherence
         self._rate = radio.sample_rate
+        self._piece = np.empty((radio.antennas, _PIECE), SAMPLE)
         # The time and the frequency of each tuning command still to obey.
         self._retunes: deque[tuple[float, float]] = deque()
         super().__init__("virtual_radio", [SAMPLE] * radio.antennas, [SAMPLE])
@@ -98,6 +106,7 @@ class _Worker(Block):
         self._radio = self._make(
             frequency=self._radio.frequency, snr_db=self._radio.snr_db, realization=self.realization
         )
+        self._gathered = 0
         self._unsent: deque[Received] = deque()
         # The receiver's index of the next output sample, unless that needs tags in any case.
         self._expected: int | None = None
@@ -123,17 +132,18 @@ class _Worker(Block):
         position, made = read, self._write(out, 0)
         while made < len(out):
             if self._now < self._silent_until:
-                count = min(self._silent_until - self._now, len(out) - made)
+                count = min(self._silent_until - self._now, _PIECE)
                 self._unsent += self._radio.idle(count)
                 self._now += count
             elif position == end:
                 if self._ending or not self.inlet.ends_at(end):
                     break
+                self._radiate()
                 self._ending, self._silent_until = True, self._now + self._radio.tail
             elif starts and starts[0] == position:
                 self._book(starts.popleft(), lengths[position], times.get(position))
             else:
-                stop = min(starts[0] if starts else end, position + len(out) - made)
+                stop = starts[0] if starts else end
                 rows = [port[position - read : stop - read] for port in inputs]
                 position += self._send(rows, position)
             made = self._write(out, made)
@@ -144,6 +154,7 @@ class _Worker(Block):
     def _book(self, position: int, length: Any, time: Any) -> None:
         if position < self._ends:
             self._warn_once("a packet_len tag came inside a burst, and cut it short")
+            self._radiate()
         self._begins, self._ends = position, position + tags.count(length, "packet_len")
         start = self._now
         if time is not None:
@@ -159,19 +170,28 @@ class _Worker(Block):
             self._warn_once("a tx_time lies over a minute ahead; this radio's time starts at 0")
 
     def _send(self, rows: Buffers, position: int) -> int:
-        """Take samples up to the end of the burst, and return how many."""
+        """Take samples up to the end of the burst or the piece, and return how many."""
         if position >= self._ends:
             self._warn_once("dropping samples outside a burst; each needs a packet_len tag")
             return len(rows[0])
-        count = min(len(rows[0]), self._ends - position)
+        stop = self._ends - _LAST_PIECE if position < self._ends - _LAST_PIECE else self._ends
+        count = min(len(rows[0]), stop - position, _PIECE - self._gathered)
         if not self._late:
             if self._starting:
                 self._start_burst()
-            self._unsent += self._radio.process([row[:count] for row in rows])
+            for row, gathered in zip(rows, self._piece[:, self._gathered :], strict=True):
+                gathered[:count] = row[:count]
+            self._gathered += count
             self._now += count
+            if self._gathered == _PIECE or position + count == stop:
+                self._radiate()
             if position + count == self._ends:
                 self._report("burst_ack")
         return count
+
+    def _radiate(self) -> None:
+        self._unsent += self._radio.process(self._piece[:, : self._gathered])
+        self._gathered = 0
 
     def _start_burst(self) -> None:
         self._starting = False
