@@ -12,6 +12,7 @@ from links import (
     random_symbols,
     record,
     run,
+    run_script,
     samples,
     source,
 )
@@ -169,3 +170,14 @@ def test_a_second_run_repeats_the_first():
     first = counts(parts.sink)
     run(parts.top)
     assert counts(parts.sink) == first and first[1] == 6000
+
+
+@pytest.mark.parametrize("antennas", [3, 9, 100])
+def test_gnu_radio_has_no_buffer_size_to_complain_of(antennas):
+    done = run_script(f"""
+        from links import *
+        cir = random_cirs({antennas}, 3)
+        stages = timerev.tr_precoder(cir), timerev.miso_channel(cir), timerev.ber_sink("qpsk")
+        run(link(source(random_symbols(100)), *stages).top)
+    """)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -32,9 +32,14 @@ _memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t,
 _WRITABLE = 0x200
 
 
-def buffer_items(ports: int = 1) -> int:
-    """Items per buffer: enough to make the cost of a Python call small, fewer on many ports."""
-    return max(8192, min(2**18, 2**21 // ports))
+def call_items(ports: int = 1) -> int:
+    """Items per work call: enough to make the cost of Python small, fewer on many ports."""
+    return max(2**12, min(2**17, 2**20 >> (ports - 1).bit_length()))
+
+
+def buffer_items(ports: int = 1, calls: int = 2) -> int:
+    """Room for that many whole work calls, since GNU Radio leaves one item of a buffer unused."""
+    return calls * call_items(ports) + mmap.PAGESIZE // SAMPLE.itemsize
 
 
 def channel_state(antennas: int, cir_length: int) -> np.dtype:
@@ -85,18 +90,19 @@ class Block(Owned, gr.basic_block):
 
     def _enlarge_input_buffers(self) -> None:
         """GNU Radio sizes a buffer by its reader's decimation, so claim one until the start."""
-        self._claimed_decimation = buffer_items()
+        # The buffer holds twice the decimation and one item of history.
+        self._claimed_decimation = buffer_items() // 2 - 1
         self.gateway.set_relative_rate(1, self._claimed_decimation)
 
     def _pace(self, room: int) -> None:
-        """Ask for no calls with less than about half the room that the first call offers.
+        """Ask for no calls with much less room than the first call offers.
 
         The scheduler halves its request down to this multiple before it waits for input, with a
-        Python call each time.
+        Python call each time. Left alone, the calls also split into ever more, and smaller, ones.
         """
         if not self._paced:
             self._paced = True
-            self.gateway.set_output_multiple(1 << max(0, room.bit_length() - 2))
+            self.gateway.set_output_multiple(min(call_items(), 1 << max(0, room.bit_length() - 1)))
 
     def _listen(self, port: str, handler: str) -> None:
         """Give the messages of a new input port to the method of that name."""

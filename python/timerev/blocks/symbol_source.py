@@ -3,7 +3,7 @@ from typing import Any
 from .. import _kernels
 from ..core import checks, streams
 from ..core.modulation import DEFAULT_SYMBOLS, constellation
-from .base import SAMPLE, Block, Buffers
+from .base import SAMPLE, Block, Buffers, buffer_items, call_items
 
 
 class symbol_source(Block):
@@ -25,9 +25,12 @@ class symbol_source(Block):
         self._seed = checks.seed(seed)
         self._first = checks.whole("first_realization", first_realization, 0)
         super().__init__("symbol_source", [], [SAMPLE])
+        # Symbols wait here until they have passed the link, each block of which works on a call.
+        self.gateway.set_min_output_buffer(0, buffer_items(calls=6))
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        out = outputs[0]
+        self._pace(len(outputs[0]))
+        out = outputs[0][: call_items()]
         realization, position = divmod(self.gateway.nitems_written(0), self._symbols)
         first = self._first + realization
         runs = range(first, first + (position + len(out) - 1) // self._symbols + 1)
