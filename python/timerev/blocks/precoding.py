@@ -99,9 +99,13 @@ class _Worker(Block):
         self._burst_tags = []
         if symbols is not None:
             self._burst_tags = [
-                (tags.LENGTH, pmt.from_long(symbols * self._step + self._tail)),
-                (tags.SYMBOLS, pmt.from_long(symbols)),
+                tags.make(tags.LENGTH, pmt.from_long(symbols * self._step + self._tail)),
+                tags.make(tags.SYMBOLS, pmt.from_long(symbols)),
             ]
+        self._gain_tag = tags.make(tags.GAIN, pmt.PMT_NIL)
+        self._design_tags = [tags.make(tags.DELAY, pmt.from_long(recipe.delay)), self._gain_tag]
+        if self._step > 1:
+            self._design_tags.insert(1, tags.make(tags.RATE_BACKOFF, pmt.from_long(self._step)))
         self._listen("cir", "_on_cir")
         self.gateway.message_port_register_out(_PULSE)
         self._rewind()
@@ -145,6 +149,7 @@ class _Worker(Block):
         symbols = inputs[0]
         ending = self._inlet.ends_at(gateway.nitems_read(0) + len(symbols))
         written = gateway.nitems_written(0)
+        self._pulse_is_wanted = self._has_listeners(_PULSE)
         states = inputs[1].reshape(-1, *self._shape) if self._fixed is None else None
         truths = {}
         if states is not None:
@@ -189,8 +194,7 @@ class _Worker(Block):
     def _begin(self, offset: int) -> None:
         self._open, self._origin, self._taken, self._sent, self._length = True, offset, 0, 0, None
         self._bursts += 1
-        for key, value in self._burst_tags:
-            self._tag(offset, key, value)
+        self._tag(offset, self._burst_tags)
 
     def _next_design(self, cirs: np.ndarray, truth: Any) -> Precoder:
         """The design for cirs[0], with the true gain if that estimate carries the true channel."""
@@ -209,14 +213,12 @@ class _Worker(Block):
     ) -> np.ndarray | None:
         """Announce the design, and return its taps unless the filters have them."""
         assert design is not None
-        self._tag(offset, tags.DELAY, pmt.from_long(design.delay))
-        if self._step > 1:
-            self._tag(offset, tags.RATE_BACKOFF, pmt.from_long(self._step))
-        self._tag(offset, tags.GAIN, pmt.from_complex(design.gain))
+        self._gain_tag.value = pmt.from_complex(design.gain)
+        self._tag(offset, self._design_tags)
         if design is self._in_use:
             return None
         self._in_use = design
-        if self._has_listeners(_PULSE):
+        if self._pulse_is_wanted:
             magnitude = np.abs(design.pulse(cir)).tolist()
             pdu = pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(magnitude), magnitude))
             self.gateway.message_port_pub(_PULSE, pdu)
@@ -234,7 +236,7 @@ class _Worker(Block):
             # A burst cut short is still padded to the length that its tag promised.
             self._length = (self._symbols or total) * step + self._tail
             if total != self._symbols and self._length > total * step:
-                self._tag(self._origin + total * step, tags.END, pmt.PMT_T)
+                self._tag(self._origin + total * step, [tags.make(tags.END, pmt.PMT_T)])
         if self._real_only and len(symbols) and np.abs(symbols.imag).max() > 1e-3:
             raise ValueError(
                 f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme!r}, "
@@ -262,7 +264,9 @@ class _Worker(Block):
         samples[owed :: self._step] = symbols
         return samples
 
-    def _tag(self, offset: int, key: Any, value: Any) -> None:
-        add = self.gateway.add_item_tag
-        for port in range(self._shape[0]):
-            add(port, offset, key, value)
+    def _tag(self, offset: int, made: list[Any]) -> None:
+        add, ports = self.gateway.add_item_tag, range(self._shape[0])
+        for tag in made:
+            tag.offset = offset
+            for port in ports:
+                add(port, tag)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pmt
+from gnuradio import gr
 
 # On a burst's first sample. A continuous stream has only the last two, and again at a new channel.
 LENGTH = pmt.intern("timerev_length")
@@ -15,6 +16,13 @@ RATE_BACKOFF = pmt.intern("timerev_rate_backoff")
 END = pmt.intern("timerev_end")
 # On an estimate in the channel-state stream: the true channel, for an ideal receiver's gain.
 CHANNEL = pmt.intern("timerev_channel")
+
+
+def make(key: Any, value: Any) -> Any:
+    """A tag that still needs its offset. Adding it again costs less than adding its parts."""
+    tag = gr.tag_t()
+    tag.key, tag.value, tag.srcid = key, value, pmt.PMT_F
+    return tag
 
 
 def find(gateway: Any, key: Any, start: int, stop: int, port: int = 0) -> dict[int, Any]:
