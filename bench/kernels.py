@@ -58,8 +58,12 @@ class Case:
         return call, count
 
     def ours(self, variant: str | None = None) -> Contender:
+        """Whole frames, as the blocks filter them and as the peers get them."""
         kernel = self.kind(self.taps, variant)
-        return self.checked(partial(kernel.process, self.x, self.y), self.count)
+        _, count = kernel._pump(list(np.atleast_2d(self.x)), list(np.atleast_2d(self.y)), False, 0)
+        kernel.reset()
+        call = partial(kernel.process, self.x[..., :count], self.y[..., :count])
+        return self.checked(call, count)
 
     def peer(self, kind: str, padded_length: int) -> Contender:
         peer = Peer(kind, np.pad(self.taps, [(0, 0), (0, padded_length - self.taps.shape[1])]))
@@ -80,7 +84,7 @@ def time_per_sample(contenders: dict[str, Contender], rounds: int = 9) -> Timing
 
 
 def report_filters(shapes: Iterable[tuple[int, int]], count: int) -> None:
-    print(f"Filters, {count} samples a call: ns a sample and antenna; speed-up (quartiles)")
+    print(f"Filters, up to {count} samples a call: ns a sample and antenna; speed-up (quartiles)")
     names = ["ours", "fir", "fft", "liquid", "scipy"]
     print(f"{'':10} {'M':>3} {'taps':>4}", *(f"{name:>7}" for name in names), " over stock")
     speedups: dict[Kind, list[Spread]] = {FilterBank: [], FilterSum: []}
@@ -111,8 +115,8 @@ def report_direct_form(count: int) -> None:
     print(f"\n{variant}, M = 4: share of the multiply-add peak (quartiles); target 0.70")
     for kind, length in itertools.product([FilterBank, FilterSum], [9, 17]):
         case = Case(kind, 4, length, count)
-        call, _ = case.ours(variant)
-        real_products = 4 * case.taps.size * count
+        call, filtered = case.ours(variant)
+        real_products = 4 * case.taps.size * filtered
         timings = time_per_sample({"ours": (call, real_products), "peak": (peak, peak())})
         print(f"{kind.__name__:10} {length:3} taps ", timings.speedup("ours", over="peak"))
 
