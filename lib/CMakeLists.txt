@@ -31,9 +31,12 @@ target_link_libraries(timerev_kernels PRIVATE ${TIMEREV_HIGHWAY})
 set_target_properties(timerev_kernels PROPERTIES CXX_VISIBILITY_PRESET hidden)
 # A compiler free to fuse multiplies and adds may round a loop's body and its tail differently.
 target_compile_options(timerev_kernels PRIVATE -ffp-contract=off)
-# On x86, GCC leaves instructions in source order, where sums, products and shuffles come in long
-# runs that fill one kind of pipe at a time. The tuning only sets the model by which it mixes them.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    # GCC leaves x86 instructions in source order, where sums, products and shuffles come in long
+    # runs that fill one kind of pipe at a time. The tuning only sets the model for mixing them.
     set_source_files_properties(simd/fft_convolver.cc PROPERTIES
         COMPILE_OPTIONS "-fschedule-insns;-fsched-pressure;-mtune=skylake-avx512")
+    # Keeping a loaded vector for a later tap would take a register that the sums need.
+    set_source_files_properties(simd/direct_convolver.cc PROPERTIES
+        COMPILE_OPTIONS -fno-predictive-commoning)
 endif()

@@ -21,7 +21,7 @@ const FilterShape& checked(const FilterShape& shape) {
 // The measured crossover of the two forms, which falls as more antennas share a transform. It is
 // fixed, so that results can be repeated.
 Variant choose_variant(const FilterShape& shape, const VariantRequest& request) {
-    const size_t longest_direct = shape.antennas < 4 ? 10 : 8;
+    const size_t longest_direct = shape.antennas < 4 ? 10 : request.isa == Isa::avx2 ? 9 : 8;
     const Form fastest = shape.length <= longest_direct ? Form::direct : Form::fft;
     return {request.form.value_or(fastest), request.isa};
 }

@@ -22,7 +22,10 @@ namespace {
 
 constexpr size_t vector_samples = lanes / 2;
 // Pairs of accumulators that fit in the registers beside the operands.
-constexpr size_t tile_size = HWY_TARGET == HWY_AVX3 ? 12 : HWY_TARGET == HWY_NEON ? 8 : 4;
+constexpr size_t tile_size = HWY_TARGET == HWY_AVX3   ? 12
+                             : HWY_TARGET == HWY_NEON ? 8
+                             : HWY_TARGET == HWY_AVX2 ? 6
+                                                      : 4;
 // Input that stays in the first-level cache while all antennas read it.
 constexpr size_t strip_samples = 960;
 // Rounding error grows with the length of a running sum, so antennas are summed in groups.
@@ -60,21 +63,30 @@ public:
         }
         TIMEREV_UNROLL for (size_t row = 0; row < Active; ++row) {
             const float* tap = as_floats(taps + ptrdiff_t(row) * row_stride);
-            const Floats real = hn::Set(df, tap[0]), imag = hn::Set(df, tap[1]);
-            TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
-                const size_t i = row * Vectors + v;
-                by_real_[i] = hn::MulAdd(x[v], real, by_real_[i]);
-                by_imag_[i] = hn::MulAdd(x[v], imag, by_imag_[i]);
-            }
+            add_products(x, tap[0], by_real_ + row * Vectors);
+            add_products(x, tap[1], by_imag_ + row * Vectors);
         }
     }
 
     HWY_INLINE Floats result(size_t row, size_t vector) const {
         const size_t i = row * Vectors + vector;
-        return hn::MulAdd(hn::Reverse2(df, by_imag_[i]), imaginary_factor(1), by_real_[i]);
+        const Floats swapped = hn::Reverse2(df, by_imag_[i]);
+#if HWY_TARGET == HWY_AVX2
+        return Floats{_mm256_addsub_ps(by_real_[i].raw, swapped.raw)};
+#else
+        return hn::MulAdd(swapped, imaginary_factor(1), by_real_[i]);
+#endif
     }
 
 private:
+    // One factor at a time leaves AVX2 a register for it.
+    static HWY_INLINE void add_products(const Floats (&x)[Vectors], float part, Floats* sums) {
+        const Floats factor = hn::Set(df, part);
+        TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
+            sums[v] = hn::MulAdd(x[v], factor, sums[v]);
+        }
+    }
+
     Floats by_real_[Rows * Vectors], by_imag_[Rows * Vectors];
 };
 
@@ -105,7 +117,9 @@ public:
         for (size_t begin = 0; begin < count; begin += strip_samples) {
             const size_t end = std::min(begin + strip_samples, count);
             size_t m = 0;
-            for (; m + 4 <= shape_.antennas; m += 4) run_bank<4>(inputs[0], outputs, m, begin, end);
+            for (; tile_size % 4 == 0 && m + 4 <= shape_.antennas; m += 4) {
+                run_bank<4>(inputs[0], outputs, m, begin, end);
+            }
             for (; m + 2 <= shape_.antennas; m += 2) run_bank<2>(inputs[0], outputs, m, begin, end);
             if (m < shape_.antennas) run_bank<1>(inputs[0], outputs, m, begin, end);
         }
