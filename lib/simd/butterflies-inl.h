@@ -63,6 +63,13 @@ HWY_INLINE void later_levels(Split (&v)[8]) {
             hn::MulAdd(third.im, root_half, even[3].im)};
 }
 
+// The legs in the order in which a transform finishes them. Storing each in its turn frees
+// registers for the rest, of which AVX2 has none to spare.
+template <size_t Radix>
+constexpr size_t finishing(size_t turn) {
+    return turn / 2 + turn % 2 * (Radix / 2);
+}
+
 template <size_t Radix>
 HWY_INLINE void dft(Split (&v)[Radix]) {
     first_level(v);

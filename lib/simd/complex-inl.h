@@ -80,6 +80,29 @@ HWY_INLINE void store_interleaved(Split v, float* to) {
 #endif
 }
 
+// The same, but faster for leaving the lanes in the order of FftPlan::point_in.
+HWY_INLINE Split part_points(Floats first, Floats second) {
+#if HWY_TARGET == HWY_AVX2
+    return {Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(2, 0, 2, 0))},
+            Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(3, 1, 3, 1))}};
+#else
+    return deinterleave(first, second);
+#endif
+}
+
+HWY_INLINE Split load_points(const float* from) {
+    return part_points(hn::LoadU(df, from), hn::LoadU(df, from + lanes));
+}
+
+HWY_INLINE void store_points(Split v, float* to) {
+#if HWY_TARGET == HWY_AVX2
+    hn::StoreU(hn::InterleaveLower(df, v.re, v.im), df, to);
+    hn::StoreU(hn::InterleaveUpper(df, v.re, v.im), df, to + lanes);
+#else
+    store_interleaved(v, to);
+#endif
+}
+
 // For interleaved x, swapping the parts and multiplying by this gives i * factor * x.
 HWY_INLINE Floats imaginary_factor(float factor) {
     return hn::OddEven(hn::Set(df, factor), hn::Set(df, -factor));

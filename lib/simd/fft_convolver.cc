@@ -26,9 +26,9 @@ public:
         : shape_(shape),
           plan_(shape, lanes),
           floats_(2 * plan_.size),
-          responses_(allocate_floats(shape.antennas * floats_)),
-          spectrum_(allocate_floats(floats_)),
-          work_(allocate_floats(floats_)) {
+          frames_(allocate_floats((shape.antennas + 2) * floats_)),
+          spectrum_(frames_.get()),
+          work_(spectrum_ + floats_) {
         for (const Pass& pass : plan_.passes) code_.push_back(code_for(pass));
     }
 
@@ -38,7 +38,7 @@ public:
     void set_taps(const Tap* taps) override {
         const double inverse_gain = 1.0 / double(plan_.size);
         const size_t count = 2 * shape_.length;
-        float* padded = work_.get();
+        float* padded = work_;
         std::fill(padded + count, padded + floats_, 0.0f);
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const double* parts = reinterpret_cast<const double*>(taps + m * shape_.length);
@@ -59,7 +59,7 @@ public:
     }
 
 private:
-    float* response(size_t antenna) { return responses_.get() + antenna * floats_; }
+    float* response(size_t antenna) { return work_ + (1 + antenna) * floats_; }
 
     // The halves of the new samples in the frame after the one at `frame`.
     struct NextFrame {
@@ -74,19 +74,19 @@ private:
 
     void bank_frame(const Sample* input, Sample* const* outputs, size_t at) {
         const NextFrame next_input = after(input + at, overlap());
-        forward_passes(as_floats(input + at), spectrum_.get(), next_input.early);
-        forward_leaves(spectrum_.get(), next_input.late);
+        forward_passes(as_floats(input + at), spectrum_, next_input.early);
+        forward_leaves(spectrum_, next_input.late);
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const NextFrame next = after(outputs[m] + at, 0);
             multiply_and_inverse_leaves(response(m), next.early);
-            inverse_passes(work_.get(), as_floats(outputs[m] + at), next.late);
+            inverse_passes(work_, as_floats(outputs[m] + at), next.late);
         }
     }
 
     void sum_frame(const Sample* const* inputs, Sample* output, size_t at) {
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const NextFrame next = after(inputs[m] + at, overlap());
-            forward_passes(as_floats(inputs[m] + at), work_.get(), next.early);
+            forward_passes(as_floats(inputs[m] + at), work_, next.early);
             const bool last = m + 1 == shape_.antennas;
             if (m == 0) {
                 last ? forward_leaves_and_multiply<true, true>(response(m), next.late)
@@ -96,7 +96,7 @@ private:
                      : forward_leaves_and_multiply<false, false>(response(m), next.late);
             }
         }
-        inverse_passes(spectrum_.get(), as_floats(output + at), after(output + at, 0).early);
+        inverse_passes(spectrum_, as_floats(output + at), after(output + at, 0).early);
     }
 
     void forward_passes(const float* samples, float* work, Prefetcher ahead) const {
@@ -122,7 +122,7 @@ private:
     // From `spectrum_` to `work_`.
     HWY_NOINLINE void multiply_and_inverse_leaves(const float* gains, Prefetcher ahead) {
         const float* const twiddles = plan_.leaf_twiddles.get();
-        float *const spectrum = spectrum_.get(), *const work = work_.get();
+        float *const spectrum = spectrum_, *const work = work_;
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaf v;
@@ -135,21 +135,21 @@ private:
     template <bool First, bool Last>
     HWY_NOINLINE void forward_leaves_and_multiply(const float* gains, Prefetcher ahead) {
         const float* const twiddles = plan_.leaf_twiddles.get();
-        float *const sum = spectrum_.get(), *const work = work_.get();
+        float *const sum = spectrum_, *const work = work_;
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaf v;
             forward_leaf(work + at, twiddles, v);
-            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
+            TIMEREV_UNROLL for (size_t turn = 0; turn < leaf_vectors; ++turn) {
+                const size_t i = finishing<leaf_vectors>(turn);
                 const size_t bin = at + i * split_floats;
                 const Split gain = load_split(gains + bin);
                 v[i] = First ? mul(v[i], gain) : mul_add(v[i], gain, load_split(sum + bin));
+                if constexpr (!Last) store_split(v[i], sum + bin);
             }
             if constexpr (Last) {
                 inverse_dft(v);
                 finish_inverse_leaf(v, twiddles, sum + at);
-            } else {
-                store_legs(v, sum + at);
             }
         }
     }
@@ -158,9 +158,11 @@ private:
     const FftPlan plan_;
     std::vector<PassCode> code_;  // for each pass
     const size_t floats_;
-    const AlignedFloats responses_;
-    const AlignedFloats spectrum_;
-    const AlignedFloats work_;
+    // One block, so that the frames lie alike within a page. Otherwise a leaf's loads may share
+    // their low address bits with the last leaf's stores, and wait for them.
+    const AlignedFloats frames_;
+    float* const spectrum_;
+    float* const work_;
 };
 
 }  // namespace

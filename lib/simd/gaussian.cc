@@ -65,11 +65,12 @@ struct Halves {
     Bits low, high;
 };
 
+// In the lanes' order that `store_points` expects.
 HWY_INLINE Halves load_words(const uint64_t* words) {
     const hn::Repartition<uint64_t, FloatTag> dw;
-    const Bits first = hn::BitCast(du, hn::LoadU(dw, words));
-    const Bits second = hn::BitCast(du, hn::LoadU(dw, words + lanes / 2));
-    return {hn::ConcatEven(du, second, first), hn::ConcatOdd(du, second, first)};
+    const Split halves = part_points(hn::BitCast(df, hn::LoadU(dw, words)),
+                                     hn::BitCast(df, hn::LoadU(dw, words + lanes / 2)));
+    return {hn::BitCast(du, halves.re), hn::BitCast(du, halves.im)};
 }
 
 HWY_INLINE Floats uniform_of(Bits low, Bits high) {
@@ -109,8 +110,8 @@ HWY_NOINLINE void whole_vectors(const uint64_t* words, float amplitude, Sample* 
     for (size_t at = 0; at < count; at += lanes) {
         const Floats radius = hn::Mul(hn::Sqrt(hn::Load(df, radial + at)), hn::Set(df, amplitude));
         Split noise = on_circle(radius, hn::Load(du, angles + at));
-        if constexpr (Add) noise = add(noise, load_interleaved(as_floats(out + at)));
-        store_interleaved(noise, as_floats(out + at));
+        if constexpr (Add) noise = add(noise, load_points(as_floats(out + at)));
+        store_points(noise, as_floats(out + at));
     }
 }
 

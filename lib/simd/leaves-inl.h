@@ -86,18 +86,6 @@ HWY_INLINE void store_crossed(Split a, Split b, float* to) {
     store_halves(b.im, to + lanes + lanes / 2, next + lanes + lanes / 2);
 }
 
-// For the forward pass just before the leaves, each of whose legs lies in a leaf of its own.
-template <size_t Radix>
-HWY_INLINE void store_for_leaves(const Split (&v)[Radix], float* to) {
-    if constexpr (leaves_are_paired) {
-        TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; leg += 2) {
-            store_crossed(v[leg], v[leg + 1], to + leg * leaf_stride);
-        }
-    } else {
-        store_legs(v, to, leaf_stride);
-    }
-}
-
 HWY_INLINE void forward_leaf(const float* from, const float* twiddles, Leaf& v) {
     TIMEREV_UNROLL for (size_t row = 0; row < leaf_vectors; ++row) {
         const size_t paired_at = row / 2 * split_floats + row % 2 * leaf_stride;

@@ -17,40 +17,31 @@ using Pass = FftPlan::Pass;
 // A transform prefetches a frame of samples: half in its outermost pass and half in its leaves.
 constexpr size_t prefetch_bytes = split_floats * sizeof(float) / 2;  // for each vector computed
 
-// Between interleaved samples and the order of FftPlan::point_in.
-HWY_INLINE Split load_points(const float* from) {
-#if HWY_TARGET == HWY_AVX2
-    const Floats first = hn::LoadU(df, from), second = hn::LoadU(df, from + lanes);
-    return {Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(2, 0, 2, 0))},
-            Floats{_mm256_shuffle_ps(first.raw, second.raw, _MM_SHUFFLE(3, 1, 3, 1))}};
-#else
-    return load_interleaved(from);
-#endif
-}
-
-HWY_INLINE void store_points(Split v, float* to) {
-#if HWY_TARGET == HWY_AVX2
-    hn::StoreU(hn::InterleaveLower(df, v.re, v.im), df, to);
-    hn::StoreU(hn::InterleaveUpper(df, v.re, v.im), df, to + lanes);
-#else
-    store_interleaved(v, to);
-#endif
-}
-
-// The `Innermost` pass is the one next to the leaves.
-template <size_t Radix, bool Innermost>
+// `Leaves` lie between the legs of a butterfly, or 0 if only the pass knows. A fixed stride needs
+// no register for each leg's address.
+template <size_t Radix, size_t Leaves>
 struct PassOf {
     static constexpr size_t twiddle_floats = (Radix - 1) * split_floats;
 
     static HWY_INLINE size_t stride_of(const Pass& pass) {
-        return Innermost ? leaf_stride : pass.stride * split_floats;
+        return Leaves ? Leaves * leaf_stride : pass.stride * split_floats;
     }
 
-    static HWY_INLINE void store_forward(const Split (&v)[Radix], float* to, size_t stride) {
-        if constexpr (Innermost) {
-            store_for_leaves(v, to);
+    static HWY_INLINE void forward_into(Split (&v)[Radix], const float* twiddles, float* to,
+                                        size_t stride) {
+        if constexpr (Leaves == 1 && leaves_are_paired) {
+            forward_butterfly(v, twiddles);
+            // Each leg lies in a leaf of its own.
+            TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; leg += 2) {
+                store_crossed(v[leg], v[leg + 1], to + leg * leaf_stride);
+            }
         } else {
-            store_legs(v, to, stride);
+            dft(v);
+            TIMEREV_UNROLL for (size_t turn = 0; turn < Radix; ++turn) {
+                const size_t leg = finishing<Radix>(turn);
+                if (leg) v[leg] = mul(v[leg], load_split(twiddles + (leg - 1) * split_floats));
+                store_split(v[leg], to + leg * stride);
+            }
         }
     }
 
@@ -64,26 +55,33 @@ struct PassOf {
             TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
                 v[leg] = load_points(samples + at + leg * stride);
             }
-            forward_butterfly(v, twiddles);
-            store_forward(v, work + at, stride);
+            forward_into(v, twiddles, work + at, stride);
         }
     }
 
-    // Drops the first `skip` floats, which the circular convolution has wrapped into.
-    static void to_samples(const Pass& pass, const float* work, size_t skip, float* samples,
-                           Prefetcher ahead) {
+    // Drops the first `skip` floats, which the circular convolution has wrapped into. They are at
+    // most half of the frame: `Dropped` whole legs, and the start of the next.
+    template <size_t Dropped = 0>
+    static HWY_NOINLINE void to_samples(const Pass& pass, const float* work, size_t skip,
+                                        float* samples, Prefetcher ahead) {
         const size_t stride = stride_of(pass);
+        if constexpr (Dropped < Radix / 2) {
+            if (skip >= (Dropped + 1) * stride) {
+                return to_samples<Dropped + 1>(pass, work, skip, samples, ahead);
+            }
+        }
         const float* twiddles = pass.twiddles.get();
         for (size_t at = 0; at < stride; at += split_floats, twiddles += twiddle_floats) {
             ahead.advance<Radix * prefetch_bytes>();
             Split v[Radix];
             load_legs(v, work + at, stride);
             inverse_butterfly(v, twiddles);
-            TIMEREV_UNROLL for (size_t leg = 0; leg < Radix; ++leg) {
-                // The overlap is at most half of the frame.
-                const size_t to = at + leg * stride;
-                if (leg >= Radix / 2 || to >= skip) store_points(v[leg], samples + (to - skip));
+            TIMEREV_UNROLL for (size_t turn = 0; turn < Radix; ++turn) {
+                const size_t leg = finishing<Radix>(turn);
+                if (leg > Dropped) store_points(v[leg], samples + (at + leg * stride - skip));
             }
+            const size_t to = at + Dropped * stride;
+            if (to >= skip) store_points(v[Dropped], samples + (to - skip));
         }
     }
 
@@ -97,8 +95,7 @@ struct PassOf {
                 Split v[Radix];
                 load_legs(v, group + at, stride);
                 if constexpr (Forward) {
-                    forward_butterfly(v, twiddles);
-                    store_forward(v, group + at, stride);
+                    forward_into(v, twiddles, group + at, stride);
                 } else {
                     inverse_butterfly(v, twiddles);
                     store_legs(v, group + at, stride);
@@ -116,14 +113,23 @@ struct PassCode {
 };
 
 template <class Code>
-constexpr PassCode code_of = {Code::from_samples, Code::to_samples, Code::template in_place<true>,
-                              Code::template in_place<false>};
+constexpr PassCode code_of = {Code::from_samples, Code::template to_samples<0>,
+                              Code::template in_place<true>, Code::template in_place<false>};
+
+template <size_t Leaves>
+PassCode code_for(size_t radix) {
+    return radix == 8 ? code_of<PassOf<8, Leaves>> : code_of<PassOf<4, Leaves>>;
+}
 
 inline PassCode code_for(const Pass& pass) {
-    if (pass.stride * split_floats == leaf_stride) {
-        return pass.radix == 8 ? code_of<PassOf<8, true>> : code_of<PassOf<4, true>>;
+    switch (pass.stride * split_floats / leaf_stride) {
+        case 1:
+            return code_for<1>(pass.radix);
+        case 4:
+            return code_for<4>(pass.radix);
+        default:
+            return code_for<0>(pass.radix);
     }
-    return pass.radix == 8 ? code_of<PassOf<8, false>> : code_of<PassOf<4, false>>;
 }
 
 }  // namespace gr::timerev::HWY_NAMESPACE
