@@ -3,7 +3,7 @@
 Both links draw BPSK symbols, precode them for 4 antennas, pass them through a 33-tap channel with
 noise, and count errors. Ours also draws a channel and designs a precoder for each realization. The
 stock link keeps one channel, replays stored bits, and gets the fastest of its filters, noise
-sources and buffer sizes, found by trial.
+sources and buffer sizes, found by trial. Our kernels alone show what no flowgraph could exceed.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,8 @@ from typing import Any
 import numpy as np
 from gnuradio import analog, blocks, digital, gr, timerev
 from gnuradio import filter as filters
+from gnuradio.timerev.core.channels import FadingChannels
+from link_kernels import CORES, kernels_alone
 from memory import megabytes
 from timing import time_interleaved
 
@@ -117,13 +120,17 @@ def best_stock_settings(symbols: int) -> StockSettings:
     return fastest_stock(symbols, (replace(best, buffer_items=items) for items in BUFFER_ITEMS))
 
 
-def compare_speed(symbols: int, rounds: int) -> None:
+def compare_speed(symbols: int, rounds: int, pool: Executor) -> None:
     settings = best_stock_settings(symbols)
     print(f"stock: {settings.filter}, {settings.noise}, buffers of {settings.buffer_items} items")
     rates: dict[str, float] = {}
     links = {f"{length:,} a realization": partial(our_link, symbols, length) for length in LENGTHS}
     links["stock"] = partial(stock_link, symbols, settings)
-
+    flowgraphs = list(links)
+    channels = FadingChannels(timerev.profile("model2", 2.5), ANTENNAS, 0)
+    for length in LENGTHS:
+        alone = partial(kernels_alone, pool, channels, SNR_DB, symbols, length)
+        links[f"kernels alone, {length:,}"] = alone
     busy_cores: dict[str, list[float]] = {name: [] for name in links}
 
     def run(name: str) -> None:
@@ -136,7 +143,8 @@ def compare_speed(symbols: int, rounds: int) -> None:
     print(f"{'link':<24}{'M symbols/s':>12}{'busy cores':>12}{'error rate':>12}  times stock")
     for name in links:
         speed = symbols / timings.seconds(name) / 1e6
-        figures = f"{speed:>12.1f}{np.median(busy_cores[name]):>12.2f}{rates[name]:>12.2e}"
+        busy = f"{np.median(busy_cores[name]):.2f}" if name in flowgraphs else ""
+        figures = f"{speed:>12.1f}{busy:>12}{rates[name]:>12.2e}"
         print(f"{name:<24}{figures}  {timings.speedup(name, 'stock')}")
 
 
@@ -150,8 +158,8 @@ def symbol_count(text: str) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--symbols", type=symbol_count, default=30_000_000, help="symbols in a timed run")
-    add("--rounds", type=int, default=5, help="timed runs of each link; 0 skips them")
+    add("--symbols", type=symbol_count, default=50_000_000, help="symbols in a timed run")
+    add("--rounds", type=int, default=9, help="timed runs of each link; 0 skips them")
     add("--memory", type=symbol_count, nargs="*", default=[10**6, 10**9], help="run lengths")
     add("--peak-of", type=symbol_count, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -160,7 +168,8 @@ def main() -> None:
         print(f"peak resident memory, {options.peak_of:.0e} symbols: {megabytes('VmHWM'):.0f} MB")
         return
     if options.rounds > 0:
-        compare_speed(options.symbols, options.rounds)
+        with ProcessPoolExecutor(CORES) as pool:
+            compare_speed(options.symbols, options.rounds, pool)
     sys.stdout.flush()
     for symbols in options.memory:
         subprocess.run([sys.executable, __file__, "--peak-of", str(symbols)], check=True)
