@@ -39,4 +39,6 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_
     # Keeping a loaded vector for a later tap would take a register that the sums need.
     set_source_files_properties(simd/direct_convolver.cc PROPERTIES
         COMPILE_OPTIONS -fno-predictive-commoning)
+    # Source order keeps the generator's blocks in the registers.
+    set_source_files_properties(simd/philox.cc PROPERTIES COMPILE_OPTIONS -fno-tree-ter)
 endif()

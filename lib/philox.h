@@ -12,7 +12,7 @@ enum class Draw : uint32_t { noise = 0, symbols = 1 };
 class RandomWords {
 public:
     static constexpr size_t most_words = 512;
-    // The generator works in whole batches of this many words.
+    // The generator works in whole batches of at most this many words.
     static constexpr size_t batch_words = 64;
 
     RandomWords(Isa isa, uint64_t key, Draw draw) : isa_(isa), key_(key), draw_(draw) {}

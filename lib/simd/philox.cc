@@ -17,14 +17,19 @@ namespace {
 using WordTag = hn::ScalableTag<uint64_t>;
 using Words = hn::Vec<WordTag>;
 constexpr WordTag dw;
+constexpr hn::Repartition<uint32_t, WordTag> halves;
 constexpr size_t word_lanes = hn::MaxLanes(dw);
 // Independent blocks in flight, to hide the multiplier's latency.
-constexpr size_t chains = HWY_TARGET == HWY_AVX3 ? 4 : 2;
-static_assert(RandomWords::batch_words % (2 * chains * word_lanes) == 0);
+constexpr size_t chains = HWY_TARGET == HWY_AVX3 ? 4 : HWY_TARGET == HWY_AVX2 ? 3 : 2;
+static_assert(2 * chains * word_lanes <= RandomWords::batch_words);
 
 HWY_INLINE Words multiply_low_halves(Words a, uint32_t b) {
-    const hn::Repartition<uint32_t, WordTag> halves;
     return hn::MulEven(hn::BitCast(halves, a), hn::Set(halves, b));
+}
+
+// More of the processor's pipes can shuffle than shift.
+HWY_INLINE Words high_halves(Words a) {
+    return hn::BitCast(dw, hn::Shuffle2301(hn::BitCast(halves, a)));
 }
 
 HWY_INLINE Words join(Words low, Words high) {
@@ -60,9 +65,9 @@ struct Block {
     HWY_INLINE void round(Words key0, Words key1) {
         const Words first = multiply_low_halves(x0, 0xD2511F53);
         const Words second = multiply_low_halves(x2, 0xCD9E8D57);
-        x0 = hn::Xor3(hn::ShiftRight<32>(second), x1, key0);
+        x0 = hn::Xor3(high_halves(second), x1, key0);
         x1 = second;
-        x2 = hn::Xor3(hn::ShiftRight<32>(first), x3, key1);
+        x2 = hn::Xor3(high_halves(first), x3, key1);
         x3 = first;
     }
 };

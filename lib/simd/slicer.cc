@@ -166,8 +166,8 @@ struct CountErrors {
         for (size_t begin = 0; begin < count; begin += batch) {
             Labels errors = hn::Zero(di);
             for (size_t at = begin, end = std::min(begin + batch, count); at < end; at += lanes) {
-                const Split x = deinterleave(load_received(at), load_received(at + lanes / 2));
-                const Split truth = load_interleaved(as_floats(sent + at));
+                const Split x = part_points(load_received(at), load_received(at + lanes / 2));
+                const Split truth = load_points(as_floats(sent + at));
                 errors = hn::Add(errors, count_bits(hn::Xor(decider(x), decider(truth))));
             }
             total += uint64_t(hn::GetLane(hn::SumOfLanes(di, errors)));
