@@ -10,8 +10,9 @@ from ..core.statistics import Tally
 from . import messages, tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .reporter import NUDGE, Nudger, Reporter
+from .resettable import Resettable
 from .sent import SYMBOLS_CHECKED, first_stray
-from .shell import Resettable, Shell
+from .shell import Shell
 
 
 class ber_sink(Resettable, Shell):

@@ -13,7 +13,7 @@ from . import messages, tags
 from .base import SAMPLE, WORK_CALLED_PRODUCE, WORK_DONE, Buffers
 from .listening import ListeningShell, ListeningWorker
 from .reporter import NUDGE, Nudger, Reporter
-from .shell import Resettable
+from .resettable import Resettable
 
 
 class receiver(Resettable, ListeningShell):

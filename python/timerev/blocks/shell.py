@@ -10,13 +10,10 @@ import weakref
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from gnuradio import blocks, gr
 
 from .base import SAMPLE, Block, allow_large_buffer, buffer_items
 from .lifetime import Owned
-
-_NOTHING_YET = object()
 
 
 class Inlet:
@@ -91,21 +88,6 @@ class Shell(Composite):
         # The edge makes the C++ shell own itself, and so keep its buffers for ever.
         ends = (source._native().to_basic_block(), port, sink._native().to_basic_block(), port)
         weakref.finalize(self, _release, self._impl, ends).atexit = False
-
-
-class Resettable:
-    """A block whose counts can follow a slider."""
-
-    _watched: Any = _NOTHING_YET
-
-    def reset(self) -> None:
-        raise NotImplementedError
-
-    def restart_on(self, value: Any) -> None:
-        """Reset if `value` differs from that of the last call, such as a slider's position."""
-        if self._watched is not _NOTHING_YET and not np.array_equal(value, self._watched):
-            self.reset()
-        self._watched = value
 
 
 def _release(shell: Any, ends: tuple[Any, ...]) -> None:
