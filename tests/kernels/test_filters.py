@@ -81,6 +81,20 @@ def test_the_longest_filters(kind, length, name, normal):
     assert_close(process(kind(taps, name), x), convolve(kind, taps, x))
 
 
+@both_kinds
+def test_every_overlap_matches_convolution(kind, isa, normal):
+    for length in range(17, 1100, 16):
+        taps, x = normal(2, length), normal(input_rows(kind, 2), 10 * length)
+        assert_close(process(kind(taps, "fft"), x), convolve(kind, taps, x))
+
+
+@pytest.mark.parametrize("length", [3073, 4097])
+def test_a_huge_filter_may_overlap_by_half_a_frame(length, isa, normal):
+    taps, x = np.zeros((1024, length), np.complex64), normal(1, 5200)
+    taps[-2:] = normal(2, length)
+    assert_close(process(FilterBank(taps), x)[-2:], convolve(FilterBank, taps[-2:], x))
+
+
 def test_the_direct_form_stays_accurate_over_a_million_products(normal):
     taps, x = normal(1024, 1024), normal(1024, 1200)
     assert_close(process(FilterSum(taps, "direct"), x), convolve(FilterSum, taps, x))
