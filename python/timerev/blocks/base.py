@@ -91,7 +91,7 @@ class Block(Owned, gr.basic_block):
     def _enlarge_input_buffers(self) -> None:
         """GNU Radio sizes a buffer by its reader's decimation, so claim one until the start."""
         # The buffer holds twice the decimation and one item of history.
-        self._claimed_decimation = buffer_items() // 2 - 1
+        self._claimed_decimation = buffer_items(calls=4) // 2 - 1
         self.gateway.set_relative_rate(1, self._claimed_decimation)
 
     def _pace(self, room: int) -> None:
