@@ -3,7 +3,7 @@
 Both links draw BPSK symbols, precode them for 4 antennas, pass them through a 33-tap channel with
 noise, and count errors. Ours also draws a channel and designs a precoder for each realization. The
 stock link keeps one channel, replays stored bits, and gets the fastest of its filters, noise
-sources and buffer sizes, found by trial. Our kernels alone show what no flowgraph could exceed.
+sources and buffer sizes, found by trial. Our kernels alone show what the arithmetic costs.
 """
 
 import argparse

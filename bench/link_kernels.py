@@ -1,4 +1,4 @@
-"""The ETR link's arithmetic with no flowgraph round it: the most that the machine could give.
+"""The ETR link's arithmetic in a plain loop, with no flowgraph round it.
 
 Every core works on realizations of its own, and the antennas' streams stay in its cache.
 """
