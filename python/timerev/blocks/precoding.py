@@ -149,7 +149,6 @@ class _Worker(Block):
         symbols = inputs[0]
         ending = self._inlet.ends_at(gateway.nitems_read(0) + len(symbols))
         written = gateway.nitems_written(0)
-        self._pulse_is_wanted = self._has_listeners(_PULSE)
         states = inputs[1].reshape(-1, *self._shape) if self._fixed is None else None
         truths = {}
         if states is not None:
@@ -218,7 +217,7 @@ class _Worker(Block):
         if design is self._in_use:
             return None
         self._in_use = design
-        if self._pulse_is_wanted:
+        if self._has_listeners(_PULSE):
             magnitude = np.abs(design.pulse(cir)).tolist()
             pdu = pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(magnitude), magnitude))
             self.gateway.message_port_pub(_PULSE, pdu)
