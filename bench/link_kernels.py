@@ -3,7 +3,6 @@
 Every core works on realizations of its own, and the antennas' streams stay in its cache.
 """
 
-import os
 from concurrent.futures import Executor
 from functools import partial
 
@@ -11,8 +10,9 @@ import numpy as np
 from gnuradio import timerev
 from gnuradio.timerev import _kernels
 from gnuradio.timerev.core.channels import FadingChannels, noise_power
+from gnuradio.timerev.sim.workers import cores
 
-CORES = len(os.sched_getaffinity(0))
+CORES = cores()
 # Whole frames of both filters.
 PIECE = 14 * 448
 
