@@ -13,7 +13,7 @@ from gnuradio.timerev.core.means import decibels
 from gnuradio.timerev.core.powers import split_power
 from gnuradio.timerev.core.profiles import model1
 from gnuradio.timerev.radio.burst import BurstFormat
-from gnuradio.timerev.radio.multipath import raised_cosine
+from gnuradio.timerev.radio.virtual.multipath import raised_cosine
 
 FORMAT = BurstFormat()
 SPREADS = [0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0]  # rms, in symbols

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 from gnuradio import timerev
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from scipy.signal import oaconvolve
 from timing import Timings, time_interleaved
 

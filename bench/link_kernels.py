@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import timerev
 from gnuradio.timerev import _kernels
 from gnuradio.timerev.core.channels import FadingChannels, noise_power
-from gnuradio.timerev.sim.workers import cores
+from gnuradio.timerev.sweep.workers import cores
 
 CORES = cores()
 # Whole frames of both filters.

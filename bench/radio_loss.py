@@ -19,7 +19,7 @@ from gnuradio.timerev.radio.burst import BurstFormat
 from gnuradio.timerev.radio.receive import Demodulator
 from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.transmit import Modulator
-from gnuradio.timerev.radio.virtual import Impairments, Received, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, Received, VirtualFrontEnd
 
 TARGET = 1e-3
 PHASES = 16

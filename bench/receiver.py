@@ -15,12 +15,12 @@ from functools import partial
 import numpy as np
 from gnuradio import blocks, digital, gr, timerev
 from gnuradio import filter as filters
-from gnuradio.timerev.radio.ends import Listener
+from gnuradio.timerev.radio.listener import Listener
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.status import ReceiverStatus
 from gnuradio.timerev.radio.transmit import Modulator
-from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 from memory import megabytes
 from timing import time_interleaved
 

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 from gnuradio.timerev import design
 from gnuradio.timerev.core.channels import FadingChannels
-from gnuradio.timerev.sim import engines
-from gnuradio.timerev.sim.link import Link
+from gnuradio.timerev.sweep import engines
+from gnuradio.timerev.sweep.link import Link
 from memory import megabytes
 from timing import Spread, time_interleaved
 

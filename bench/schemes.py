@@ -11,8 +11,8 @@ import time
 
 from gnuradio.timerev import design, model2
 from gnuradio.timerev.core.channels import FadingChannels
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 TARGET = 1e-4
 TAP_SPACING, ANTENNAS = 5, 4

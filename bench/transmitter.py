@@ -20,7 +20,7 @@ import numpy as np
 import pmt
 from gnuradio import analog, blocks, digital, gr, timerev
 from gnuradio import filter as filters
-from gnuradio.timerev.blocks.messages import estimate_message
+from gnuradio.timerev.blocks.runtime.messages import estimate_message
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import ChannelEstimate
 from gnuradio.timerev.radio.transmit import Modulator

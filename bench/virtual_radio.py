@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pmt
 from gnuradio import blocks, channels, filter, gr, timerev
-from gnuradio.timerev.radio.virtual import VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import VirtualFrontEnd
 from timing import time_interleaved
 
 BURST = 2**13

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from gnuradio import blocks, gr, timerev
 from gnuradio.timerev.blocks.base import Block
-from gnuradio.timerev.blocks.shell import Inlet
+from gnuradio.timerev.blocks.runtime.shell import Inlet
 
 SECONDS = 30
 FORMAT = timerev.BurstFormat(symbols=1000)

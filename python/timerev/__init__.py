@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .core.profiles import model1, model2, profile
     from .files.channels import ChannelFile, read_channels
     from .radio.burst import BurstFormat
-    from .radio.impairments import Impairments
+    from .radio.virtual.impairments import Impairments
 
 __version__ = "1.0.0"
 
@@ -45,7 +45,7 @@ _ARRAY_MODULES = {
     "core.profiles": ("model1", "model2", "profile"),
     "files.channels": ("ChannelFile", "read_channels"),
     "radio.burst": ("BurstFormat",),
-    "radio.impairments": ("Impairments",),
+    "radio.virtual.impairments": ("Impairments",),
     "theory": (),
 }
 

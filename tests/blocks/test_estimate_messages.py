@@ -10,7 +10,7 @@ import pytest
 import zmq
 from gnuradio import blocks, gr, timerev, zeromq
 from gnuradio.timerev.blocks.estimate_subscriber import _deserialize
-from gnuradio.timerev.blocks.messages import estimate_message, read_estimate
+from gnuradio.timerev.blocks.runtime.messages import estimate_message, read_estimate
 from gnuradio.timerev.radio.sounding import ChannelEstimate
 from links import SECONDS, assert_close, finish, random_cirs, source, wait_until
 

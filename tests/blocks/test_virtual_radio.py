@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, timerev
-from gnuradio.timerev.radio.virtual import VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import VirtualFrontEnd
 
 FORMAT = timerev.BurstFormat()
 RATE = FORMAT.sample_rate

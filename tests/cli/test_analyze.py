@@ -16,11 +16,11 @@ from docs.manual import DOCS
 from docs.runner import run_page
 from gnuradio import filter as stock
 from gnuradio import gr, timerev
+from gnuradio.timerev.analysis.analyzer import Analyzer
+from gnuradio.timerev.analysis.search import weighted_sample
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.core.exact import bit_error_rates
-from gnuradio.timerev.sim.analysis import Analyzer
-from gnuradio.timerev.sim.analysis_search import weighted_sample
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.study import Study
 from scipy import special
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from commands import ber_result, timerev
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from scipy.special import erfc
 
 SMALL = "--engine flowgraph --tap-spacing 10 --realizations 20 --symbols 2e3"

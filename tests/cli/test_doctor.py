@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.timerev.cli.companion import BLOCKS, PACKAGE
+from gnuradio.timerev.cli.doctor.companion import BLOCKS, PACKAGE
 
 # With another prefix, the launcher of a checkout's venv is out of sight, as in an installation.
 LAUNCHER = """

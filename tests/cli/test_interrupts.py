@@ -89,7 +89,7 @@ def test_the_doctor_ends_its_probes(tmp_path):
 
 def test_a_worker_in_native_code_ends_with_its_parent():
     staging = (
-        "from gnuradio.timerev.sim import local_worker as w\n"
+        "from gnuradio.timerev.sweep.workers import local_worker as w\n"
         "w.pickle.dump = stuck_in_native_code; w.serve()"
     )
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -15,8 +15,8 @@ import pytest
 from commands import COMMAND, link_result
 from gnuradio import gr, timerev
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim.radio.options import LinkOptions
-from gnuradio.timerev.sim.results import Point
+from gnuradio.timerev.files.results import Point
+from gnuradio.timerev.lab.options import LinkOptions
 from scipy.special import erfc
 
 SHORT = ["--symbols", "1000", "--sounding-period", "0.003", "--bursts", "20"]

@@ -12,9 +12,9 @@ import pytest
 from gnuradio import timerev
 from gnuradio.timerev.blocks.usrp import open_usrp
 from gnuradio.timerev.cli import analyze, ber, link, reproduce
-from gnuradio.timerev.sim.radio.options import LinkOptions
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.lab.options import LinkOptions
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 # An option takes several values under a short name; an argument's name says its unit or number.
 OPTION_OF = {"snr_db": "snr", "schemes": "scheme"}

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim import checkpoint, runner
-from gnuradio.timerev.sim.checkpoint import Checkpoint
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep import checkpoint, runner
+from gnuradio.timerev.sweep.checkpoint import Checkpoint
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 # Three jobs for each of two curves.
 SMALL = "ber --tap-spacing 10 --realizations 450 --symbols 200 --snr -6 4 --workers 1"

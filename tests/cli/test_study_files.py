@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim import study_file
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep import study_file
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 STUDY = """\
 # 5 µs

@@ -5,18 +5,18 @@ import pytest
 from gnuradio import timerev
 from gnuradio.timerev.core.ageing import ageing_of
 from gnuradio.timerev.core.channels import FadingChannels, StoredChannels
-from gnuradio.timerev.core.knowledge import Flaws
+from gnuradio.timerev.core.csi import EstimateErrors
 from links import random_cirs
 
 PROFILE = np.array([0.5, 0.3, 0.15, 0.05])
 # J0 is 0 at 2.404826, and at 1 Hz that is this age.
-FORGOTTEN = Flaws(doppler=1, age=2.404826 / (2 * np.pi))
+FORGOTTEN = EstimateErrors(doppler=1, age=2.404826 / (2 * np.pi))
 
 
-def draws(channels, flaws, count=1500):
+def draws(channels, errors, count=1500):
     true = np.array([channels.draw(index) for index in range(count)])
     ageing = ageing_of(channels)
-    return true, np.array([flaws.estimate(cir, ageing, 1, n) for n, cir in enumerate(true)])
+    return true, np.array([errors.estimate(cir, ageing, 1, n) for n, cir in enumerate(true)])
 
 
 def jakes(doppler, age):
@@ -33,14 +33,16 @@ def correlation(first, second):
     return np.mean(first * second.conj()) / np.sqrt(power(first) * power(second))
 
 
-@pytest.mark.parametrize("flaws", [Flaws(), Flaws(-np.inf, doppler=10), Flaws(age=3)])
-def test_no_flaw_is_the_channel_itself(flaws):
+@pytest.mark.parametrize(
+    "errors", [EstimateErrors(), EstimateErrors(-np.inf, doppler=10), EstimateErrors(age=3)]
+)
+def test_no_flaw_is_the_channel_itself(errors):
     cir = random_cirs(2, 3)
-    assert flaws.estimate(cir, None, 0, 0) is cir
+    assert errors.estimate(cir, None, 0, 0) is cir
 
 
 def test_noise_is_white_and_has_its_energy():
-    true, estimates = draws(FadingChannels(PROFILE, 4, 1), Flaws(-13))
+    true, estimates = draws(FadingChannels(PROFILE, 4, 1), EstimateErrors(-13))
     error = estimates - true
     assert power(error, (0, 1)) == pytest.approx([10**-1.3 / 4] * 4, rel=0.05)
     assert abs(correlation(error, true)) < 0.02
@@ -48,15 +50,15 @@ def test_noise_is_white_and_has_its_energy():
 
 def test_noise_follows_the_units_of_a_file():
     channels = StoredChannels(1e-4 * random_cirs(500, 4, 4), "none")
-    true, estimates = draws(channels, Flaws(-10), 500)
+    true, estimates = draws(channels, EstimateErrors(-10), 500)
     assert power(estimates - true) / power(true) == pytest.approx(0.1, rel=0.05)
 
 
 @pytest.mark.parametrize("age", [0.005, 0.025, 0.06])
 def test_ageing_has_the_correlation_of_jakes_and_keeps_the_profile(age):
-    flaws = Flaws(doppler=10, age=age)
-    true, estimates = draws(FadingChannels(PROFILE, 4, 1), flaws)
-    assert flaws.correlation == pytest.approx(jakes(10, age), abs=1e-12)
+    errors = EstimateErrors(doppler=10, age=age)
+    true, estimates = draws(FadingChannels(PROFILE, 4, 1), errors)
+    assert errors.correlation == pytest.approx(jakes(10, age), abs=1e-12)
     assert correlation(estimates, true) == pytest.approx(jakes(10, age), abs=0.02)
     assert power(estimates, (0, 1)) == pytest.approx(PROFILE, rel=0.05)
 
@@ -99,6 +101,6 @@ def test_mean_tr_signal_power_under_a_known_correlation():
     # h = r estimate + sqrt(1 - r^2) fresh, and with equal taps the fresh part gives 1 / L.
     antennas, taps, kept = 4, 8, jakes(10, 0.02)
     channels = FadingChannels(np.full(taps, 1 / taps), antennas, 1)
-    pairs = zip(*draws(channels, Flaws(doppler=10, age=0.02)), strict=True)
+    pairs = zip(*draws(channels, EstimateErrors(doppler=10, age=0.02)), strict=True)
     peaks = [timerev.design(old, "tr").pulse(now)[taps - 1] for now, old in pairs]
     assert power(peaks) == pytest.approx(kept**2 * antennas + (1 - kept**2) / taps, rel=0.04)

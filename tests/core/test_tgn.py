@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from gnuradio.timerev import model2, profile
-from gnuradio.timerev.radio.multipath import multipath
+from gnuradio.timerev.radio.virtual.multipath import multipath
 
 # RMS delay spreads in ns of the tabulated paths, and the last path's delay.
 MODELS = {

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from gnuradio.timerev import design
 from gnuradio.timerev.cli import main
+from gnuradio.timerev.files import results
 from gnuradio.timerev.files.channels import read_channels
 from gnuradio.timerev.files.recordings import read_recording
-from gnuradio.timerev.sim import results, study_file
-from gnuradio.timerev.sim.checkpoint import Checkpoint
-from gnuradio.timerev.sim.radio.options import LinkOptions
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.lab.options import LinkOptions
+from gnuradio.timerev.sweep import study_file
+from gnuradio.timerev.sweep.checkpoint import Checkpoint
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 STORED = Path(__file__).parents[1] / "stored"
 STUDY = Study("model1", 10, 2, snr=[-4, 0], realizations=300, symbols=100, seed=7)

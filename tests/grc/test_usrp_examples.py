@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import timerev
-from gnuradio.timerev.radio.virtual import VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import VirtualFrontEnd
 from usrp.rig import settings
 
 ROOM = {"snr_db": 20, "seed": 1}

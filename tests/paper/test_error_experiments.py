@@ -4,13 +4,13 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from gnuradio.timerev.report.experiments import (
+from gnuradio.timerev.paper.experiments import (
     antennas,
     error_curves,
     tr_against_etr,
     tr_approximation,
 )
-from gnuradio.timerev.report.experiments.outcome import Settings
+from gnuradio.timerev.paper.experiments.outcome import Settings
 from scipy.stats import norm
 
 SMALL = Settings(realizations=60, symbols=4000, quick=True)

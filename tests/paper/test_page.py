@@ -1,7 +1,7 @@
 import base64
 from html.parser import HTMLParser
 
-from gnuradio.timerev.report.page import Cell, Page
+from gnuradio.timerev.paper.page import Cell, Page
 
 AWKWARD = "<b>a & b</b> \"c\" 'd' &amp; ü"
 

@@ -2,14 +2,14 @@ import math
 from functools import cache
 
 import pytest
-from gnuradio.timerev.report.experiments import (
+from gnuradio.timerev.paper.experiments import (
     closed_forms,
     energy_variance,
     equalizer_length,
     focusing,
     impulse_responses,
 )
-from gnuradio.timerev.report.experiments.outcome import Settings
+from gnuradio.timerev.paper.experiments.outcome import Settings
 
 VERDICTS = {
     impulse_responses: [True],

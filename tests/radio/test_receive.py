@@ -10,7 +10,7 @@ from gnuradio.timerev.radio.receive import Counters, Demodulator
 from gnuradio.timerev.radio.shaping import half_span
 from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.transmit import Modulator
-from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 
 SHORT = BurstFormat(symbols=600)
 FAULTS = Impairments(drop_rate=0)

@@ -9,7 +9,7 @@ from gnuradio.timerev.radio.shaping import half_span
 from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.training import Training
 from gnuradio.timerev.radio.transmit import Modulator
-from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 
 FORMAT = timerev.BurstFormat()
 ALL_BUT_DROPS = Impairments(drop_rate=0)

@@ -1,4 +1,4 @@
-"""Sweeps with imperfect knowledge: closed forms, the engines against each other, the options."""
+"""Sweeps with imperfect csi: closed forms, the engines against each other, the options."""
 
 import json
 import math
@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.core.channels import FadingChannels
-from gnuradio.timerev.core.knowledge import Flaws
-from gnuradio.timerev.sim import engines
-from gnuradio.timerev.sim.knowledge import Knowledge
-from gnuradio.timerev.sim.link import Link
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.core.csi import EstimateErrors
+from gnuradio.timerev.sweep import engines
+from gnuradio.timerev.sweep.csi import Csi
+from gnuradio.timerev.sweep.link import Link
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from links import random_cirs
 from scipy.special import j0
 
@@ -32,7 +32,7 @@ def rayleigh_rate(branches, mu):
 
 def assert_one_tap_rate(knowledge, antennas, snr_db, expected):
     channels = FadingChannels(np.ones(1), antennas, 3)
-    link = Link(channels, "tr", None, None, "bpsk", 100, 3, knowledge=knowledge)
+    link = Link(channels, "tr", None, None, "bpsk", 100, 3, csi=knowledge)
     (tally,) = engines.run("exact", link, [snr_db], range(2000))
     low, high = tally.interval()
     assert high - low < 0.3 * expected
@@ -53,12 +53,12 @@ def test_maximal_ratio_transmission_meets_its_closed_form(receiver_gain):
             * rayleigh_rate(1 + k, math.sqrt(snr / (1 + snr)))
             for k in range(antennas)
         )  # fmt: skip
-    assert_one_tap_rate(Knowledge(Flaws(**FLAWS), receiver_gain), antennas, 3, expected)
+    assert_one_tap_rate(Csi(EstimateErrors(**FLAWS), receiver_gain), antennas, 3, expected)
 
 
 def test_noisy_pilots_meet_their_closed_form():
     # At unit SNR, two pilots and a symbol have the correlation 1 / sqrt((1 + 1/2) (1 + 1)).
-    assert_one_tap_rate(Knowledge(Flaws(), "pilots", 2), 1, 0, rayleigh_rate(1, 3**-0.5))
+    assert_one_tap_rate(Csi(EstimateErrors(), "pilots", 2), 1, 0, rayleigh_rate(1, 3**-0.5))
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import pytest
 from commands import ber_result, timerev
 from gnuradio.timerev import _kernels, constellation
 from gnuradio.timerev.core import streams
-from gnuradio.timerev.sim import engines
-from gnuradio.timerev.sim.curves import expand
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep import engines
+from gnuradio.timerev.sweep.curves import expand
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from scipy.special import comb
 
 

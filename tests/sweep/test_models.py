@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, timerev
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim.curves import sources
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.curves import sources
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from links import run as run_flowgraph
 from scipy.integrate import quad
 from scipy.linalg import toeplitz

@@ -8,10 +8,10 @@ from gnuradio import gr, timerev
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.core.bound import curve_names
 from gnuradio.timerev.core.precoding import SCHEMES, Scheme
-from gnuradio.timerev.sim.curves import sources
-from gnuradio.timerev.sim.engines import ENGINES
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.curves import sources
+from gnuradio.timerev.sweep.engines import ENGINES
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 from links import assert_close, random_cirs, random_symbols, record, run, samples, source
 from scipy import special
 

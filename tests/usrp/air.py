@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 
-from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 
 LONGEST_SILENCE = 2**15
 BACKLOG = 2**17

@@ -12,14 +12,14 @@ from ..core.channel_statistics import ChannelStatistics, ChannelSums
 from ..core.channels import StoredChannels
 from ..core.means import decibels
 from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
-from . import analysis_search as search
-from .analysis_measure import receive, spread, transmit
-from .analysis_result import Analysis, Row, link_label
-from .analysis_search import Trial, acceptable
-from .curves import sources
-from .link import Link
-from .schemes import check_settings
-from .study import Study, resolve_eq_length
+from ..sweep.curves import sources
+from ..sweep.link import Link
+from ..sweep.schemes import check_settings
+from ..sweep.study import Study, resolve_eq_length
+from . import search
+from .measure import receive, spread, transmit
+from .result import Analysis, Row, link_label
+from .search import Trial, acceptable
 
 _CONFIRMED_PLACES = (0, 1, 2, 4, 8)
 # Designs that solve a dense system: this many multiples of L^3 take some tens of seconds.

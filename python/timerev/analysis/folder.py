@@ -11,8 +11,8 @@ from ..core.channels import noise_power
 from ..core.means import decibels
 from ..files.atomic import check_writable, make_folder, replacing, write_text
 from ..files.tables import write_csv
-from ..sim.analysis_result import Analysis, Row
-from ..sim.analysis_search import MARGIN
+from .result import Analysis, Row
+from .search import MARGIN
 
 FORMAT = 1
 TAPS_NAME = "taps.npz"
@@ -22,7 +22,6 @@ NAMES = ("analysis.json", "schemes.csv", TAPS_NAME, "channel.png", "schemes.png"
 def prepare(folder: Path) -> None:
     """Make the folder, and refuse now what would fail after the work."""
     # Imported here, so that a missing matplotlib is found now too.
-    from . import analysis_plots  # noqa: F401
 
     make_folder("out", folder)
     for name in NAMES:
@@ -30,15 +29,16 @@ def prepare(folder: Path) -> None:
 
 
 def write(folder: Path, analysis: Analysis, taps_for: int) -> None:
-    from . import analysis_plots, figures
+    from ..report import figures
+    from . import plots
 
     result, table, taps, channel, schemes = (folder / name for name in NAMES)
     write_text(result, json.dumps(_result(analysis), indent=1, allow_nan=False) + "\n")
     shared = {"channel": analysis.source.name, "format": FORMAT}
     write_csv(table, [{**_record(analysis, row), **shared} for row in analysis.rows])
     _write_taps(taps, analysis, taps_for)
-    figures.save(analysis_plots.channel_figure(analysis), channel)
-    figures.save(analysis_plots.schemes_figure(analysis), schemes)
+    figures.save(plots.channel_figure(analysis), channel)
+    figures.save(plots.schemes_figure(analysis), schemes)
 
 
 def _write_taps(path: Path, analysis: Analysis, realization: int) -> None:

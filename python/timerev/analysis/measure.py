@@ -14,7 +14,7 @@ from ..core.exact import bit_error_rates
 from ..core.modulation import constellation
 from ..core.powers import split_power
 from ..core.statistics import Tally
-from .link import Link, Response
+from ..sweep.link import Link, Response
 
 PEAK_PROBABILITY = 1e-3
 _PEAK_SYMBOLS = 8192

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ..core.channel_statistics import EMPTY_DB
 from ..core.precoding import SCHEMES
-from ..sim.analysis_result import Analysis
-from .analysis_text import short_name, title
-from .figures import literal, new_figure, style
+from ..report.figures import literal, new_figure, style
+from .result import Analysis
+from .text import short_name, title
 
 _FLOOR_DB = -60.0
 _LOWEST_RATE = 1e-30

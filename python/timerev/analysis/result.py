@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ..core.bound import curve_label
 from ..core.channel_statistics import ChannelStatistics
-from .analysis_measure import Reception, Transmission
-from .analysis_search import MARGIN, NEGLIGIBLE_RATE, Trial
-from .curves import Source
-from .link import Link
-from .study import Study
+from ..sweep.curves import Source
+from ..sweep.link import Link
+from ..sweep.study import Study
+from .measure import Reception, Transmission
+from .search import MARGIN, NEGLIGIBLE_RATE, Trial
 
 # Zero forcing is warned of once the empty band takes this much of its power, about 1 dB.
 _WASTEFUL_SHARE = 0.2

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 
-from .analysis_measure import error_rate, spread
-from .link import Link
+from ..sweep.link import Link
+from .measure import error_rate, spread
 
 # A setting is as good as the best if it makes at most this fraction more errors.
 MARGIN = 0.1

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.channel_statistics import EMPTY_DB
 from ..core.means import decibels
 from ..core.text import printable
-from ..sim.analysis_result import Analysis, Row
-from .table import DOMINATED, aligned
+from ..report.table import DOMINATED, aligned
+from .result import Analysis, Row
 
 _WIDTH = 100
 _HEADER = ("scheme", "gain/dB", "S/ISI/dB", "PAPR/dB", "empty", "BER", "95% low", "95% high", "")

@@ -5,8 +5,8 @@ from pathlib import Path
 from ..core.channels import noise_power
 from ..core.precoding import SCHEMES
 from ..core.text import shell_word
-from ..sim.analysis_result import Analysis
-from ..sim.study import Study
+from ..sweep.study import Study
+from .result import Analysis
 
 # The options that decide which channels a study sees.
 _CHANNEL_OPTIONS = (

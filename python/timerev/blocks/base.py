@@ -15,7 +15,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .lifetime import Owned, stop_flowgraph_of
+from .runtime.lifetime import Owned, stop_flowgraph_of
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2

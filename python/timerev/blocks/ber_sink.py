@@ -5,14 +5,18 @@ from gnuradio import blocks
 
 from .. import _kernels
 from ..core import checks
-from ..core.modulation import bits_per_symbol, constellation
+from ..core.modulation import (
+    SYMBOLS_CHECKED,
+    bits_per_symbol,
+    constellation,
+    first_off_constellation,
+)
 from ..core.statistics import Tally
-from . import messages, tags
 from .base import SAMPLE, WORK_DONE, Block, Buffers
-from .reporter import NUDGE, Nudger, Reporter
-from .resettable import Resettable
-from .sent import SYMBOLS_CHECKED, first_stray
-from .shell import Shell
+from .runtime import messages, tags
+from .runtime.reporter import REPORT_DUE, Reporter, ReportTimer
+from .runtime.resettable import Resettable
+from .runtime.shell import Shell
 
 
 class ber_sink(Resettable, Shell):
@@ -44,7 +48,7 @@ class ber_sink(Resettable, Shell):
         # This makes the output optional.
         self.connect(worker, blocks.null_sink(np.dtype(np.float32).itemsize))
         reporter = Reporter("result", worker.report)
-        self.msg_connect(worker, NUDGE, reporter, NUDGE)
+        self.msg_connect(worker, REPORT_DUE, reporter, REPORT_DUE)
         self._pass_messages_out(reporter, "result")
 
     def bits(self) -> int:
@@ -80,7 +84,7 @@ class _Worker(Block):
         super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
         self._enlarge_input_buffers()
-        self._nudger = Nudger(self.gateway)
+        self._report_timer = ReportTimer(self.gateway)
         self._rewind()
 
     def tally(self) -> Tally:
@@ -142,11 +146,11 @@ class _Worker(Block):
         if closed:
             self._closed += Tally.of_each(closed)
         self.gateway.consume_each(position - read)
-        self._nudger.now_and_then()
+        self._report_timer.poll()
         return made
 
     def _check_sent(self, sent: np.ndarray) -> None:
-        if (stray := first_stray(sent, self._points, self._slicer)) is not None:
+        if (stray := first_off_constellation(sent, self._points)) is not None:
             raise ValueError(
                 f"input 1 must be the sent symbols, at unit power, but {stray:.3f} is no "
                 "point of the modulation; map bits with timerev.constellation(modulation)"

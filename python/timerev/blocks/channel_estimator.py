@@ -1,7 +1,7 @@
 from ..radio.burst import BurstFormat, checked_format
 from ..radio.sounding import Estimator
 from .base import WORK_DONE, Buffers
-from .listening import ListeningShell, ListeningWorker
+from .runtime.listening import ListeningShell, ListeningWorker
 
 
 class channel_estimator(ListeningShell):

@@ -12,7 +12,7 @@ import pmt
 
 from ..radio.burst import MAX_RADIO_ANTENNAS, MAX_RADIO_CIR_LENGTH
 from .base import SAMPLE, Block
-from .messages import ESTIMATE
+from .runtime.messages import ESTIMATE
 
 _POLL_MS = 50
 _LONGEST = MAX_RADIO_ANTENNAS * MAX_RADIO_CIR_LENGTH * SAMPLE.itemsize + 4096

@@ -2,7 +2,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.precoding import SCHEMES, Recipe, recipe
-from .precoding import TunablePrecoder
+from .runtime.precoding import TunablePrecoder
 
 
 class etr_precoder(TunablePrecoder):

@@ -7,10 +7,10 @@ import pmt
 from ..core import checks
 from ..core.ageing import ageing_of
 from ..core.channels import StoredChannels
-from ..core.knowledge import Flaws
-from . import tags
+from ..core.csi import EstimateErrors
 from .base import Block, Buffers, channel_state
 from .channel_source import ChannelStream
+from .runtime import tags
 
 _RECEIVER_GAINS = ("ideal", "predicted")
 
@@ -60,36 +60,36 @@ class imperfect_estimate(Block):
                     raise ValueError(f"{name} must match source, which has {actual}, not {given}")
             self._shape = channels.antennas, channels.cir_length
             self._ageing = ageing_of(channels)
-        self._use(Flaws(estimate_error, doppler, age))
+        self._use(EstimateErrors(estimate_error, doppler, age))
         self.set_receiver_gain(receiver_gain)
         item = channel_state(*self._shape)
         super().__init__("imperfect_estimate", [item], [item])
 
     def set_estimate_error(self, estimate_error: float | None) -> None:
-        self._use(replace(self._flaws, estimate_error=estimate_error))
+        self._use(replace(self._errors, estimate_error=estimate_error))
 
     def set_doppler(self, doppler: float) -> None:
-        self._use(replace(self._flaws, doppler=doppler))
+        self._use(replace(self._errors, doppler=doppler))
 
     def set_age(self, age: float) -> None:
-        self._use(replace(self._flaws, age=age))
+        self._use(replace(self._errors, age=age))
 
     def set_receiver_gain(self, receiver_gain: str) -> None:
         self._ideal = checks.choice("receiver_gain", receiver_gain, _RECEIVER_GAINS) == "ideal"
 
-    def _use(self, flaws: Flaws) -> None:
-        if flaws.aged and self._ageing is None:
+    def _use(self, errors: EstimateErrors) -> None:
+        if errors.aged and self._ageing is None:
             raise ValueError("source must be given to age an estimate: it has the statistics")
-        self._flaws = flaws
+        self._errors = errors
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        done, flaws = self.gateway.nitems_read(0), self._flaws
+        done, errors = self.gateway.nitems_read(0), self._errors
         count = min(len(inputs[0]), len(outputs[0]))
         for offset, state in enumerate(inputs[0][:count], done):
             cir = state.reshape(self._shape)
-            estimate = flaws.estimate(cir, self._ageing, self._seed, self._first + offset)
+            estimate = errors.estimate(cir, self._ageing, self._seed, self._first + offset)
             outputs[0][offset - done] = estimate.ravel()
-            if self._ideal and not flaws.perfect:
+            if self._ideal and not errors.perfect:
                 truth = pmt.init_c32vector(len(state), state.tolist())
                 self.gateway.add_item_tag(0, offset, tags.CHANNEL, truth)
         self.gateway.consume(0, count)

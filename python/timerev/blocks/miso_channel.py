@@ -6,11 +6,11 @@ import numpy as np
 from .. import _kernels
 from ..core import checks, streams
 from ..core.channels import mean_energy, noise_power
-from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
-from .channel_state import channel_shape, replacement
-from .segments import Segment
-from .shell import Inlet, Shell
+from .runtime import tags
+from .runtime.channel_state import channel_shape, replacement
+from .runtime.segments import Segment
+from .runtime.shell import Inlet, Shell
 
 
 class miso_channel(Shell):

@@ -6,14 +6,19 @@ import pmt
 from .. import _kernels
 from ..core import checks, streams
 from ..core.channels import noise_power
-from ..core.modulation import DEFAULT_SYMBOLS, bits_per_symbol, constellation
+from ..core.modulation import (
+    DEFAULT_SYMBOLS,
+    SYMBOLS_CHECKED,
+    bits_per_symbol,
+    constellation,
+    first_off_constellation,
+)
 from ..core.precoding import SCHEMES, recipe
-from . import tags
 from .base import SAMPLE, Block, Buffers, channel_state
 from .miso_channel import miso_channel
-from .precoding import PrecoderShell
-from .sent import SYMBOLS_CHECKED, first_stray
-from .shell import Composite
+from .runtime import tags
+from .runtime.precoding import PrecoderShell
+from .runtime.shell import Composite
 
 
 class miso_link(Composite):
@@ -151,5 +156,5 @@ class _Sweep(Block):
         self._counted += len(sent)
 
     def _check(self, sent: np.ndarray) -> None:
-        if first_stray(sent, self._points, self._slicer) is not None:
+        if first_off_constellation(sent, self._points) is not None:
             raise ValueError("input 0 must be points of the modulation, at unit power")

@@ -7,8 +7,8 @@ import pmt
 
 from .. import _kernels
 from ..core.checks import MAX_COUNT
-from . import tags
 from .base import SAMPLE, Block, Buffers
+from .runtime import tags
 
 
 @dataclass

@@ -4,10 +4,10 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from ..core.knowledge import DEFAULT_PILOTS, checked_pilots, pilot_gain
-from . import tags
+from ..core.csi import DEFAULT_PILOTS, checked_pilots, pilot_gain
 from .base import SAMPLE, Block, Buffers
-from .shell import Inlet, Shell
+from .runtime import tags
+from .runtime.shell import Inlet, Shell
 
 
 class pilot_correction(Shell):

@@ -4,9 +4,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks
 
-from . import tags
 from .base import SAMPLE, Block, Buffers
-from .shell import Shell
+from .runtime import tags
+from .runtime.shell import Shell
 
 _POWER = np.dtype(np.float32)
 _PIECE = 8192

@@ -1,7 +1,7 @@
 from typing import Any
 
 from ..core.precoding import Recipe, recipe
-from .precoding import TunablePrecoder
+from .runtime.precoding import TunablePrecoder
 
 
 class precoder(TunablePrecoder):

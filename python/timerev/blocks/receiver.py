@@ -6,14 +6,15 @@ import pmt
 from gnuradio import blocks
 
 from ..radio.burst import BurstFormat, checked_format
-from ..radio.ends import Listener, checked_schemes
+from ..radio.listener import Listener
 from ..radio.receive import Payload
+from ..radio.sender import checked_schemes
 from ..radio.status import ReceiverStatus
-from . import messages, tags
 from .base import SAMPLE, WORK_CALLED_PRODUCE, WORK_DONE, Buffers
-from .listening import ListeningShell, ListeningWorker
-from .reporter import NUDGE, Nudger, Reporter
-from .resettable import Resettable
+from .runtime import messages, tags
+from .runtime.listening import ListeningShell, ListeningWorker
+from .runtime.reporter import REPORT_DUE, Reporter, ReportTimer
+from .runtime.resettable import Resettable
 
 
 class receiver(Resettable, ListeningShell):
@@ -33,7 +34,7 @@ class receiver(Resettable, ListeningShell):
         for port in range(2 * len(names)):
             self.connect((worker, port), blocks.null_sink(SAMPLE.itemsize))
         reporter = Reporter("status", worker.report)
-        self.msg_connect(worker, NUDGE, reporter, NUDGE)
+        self.msg_connect(worker, REPORT_DUE, reporter, REPORT_DUE)
         self._pass_messages_out(reporter, "status")
 
     def status(self) -> ReceiverStatus:
@@ -50,7 +51,7 @@ class _Worker(ListeningWorker):
     def __init__(self, format: BurstFormat, schemes: tuple[str, ...]) -> None:
         self._schemes = schemes
         super().__init__("receiver", format, 2 * len(schemes))
-        self._nudger = Nudger(self.gateway)
+        self._report_timer = ReportTimer(self.gateway)
 
     def status(self) -> ReceiverStatus:
         return self._status
@@ -88,7 +89,7 @@ class _Worker(ListeningWorker):
                     self._unsent.append((port, is_first, event.received, event.sent))
                     self._heard_since_sounding.add(event.scheme)
             self._status = self._decoder.status()
-            self._nudger.now_and_then()
+            self._report_timer.poll()
         return self._write(outputs) if self._unsent else 0
 
     def _write(self, outputs: Buffers) -> int:

@@ -1,7 +1,7 @@
 from typing import Any
 
 from ..core.precoding import recipe
-from .precoding import PrecoderShell
+from .runtime.precoding import PrecoderShell
 
 
 class tr_precoder(PrecoderShell):

@@ -8,13 +8,13 @@ import pmt
 
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
-from ..radio.ends import Sender, checked_schemes
 from ..radio.schedule import Plan, Step
+from ..radio.sender import Sender, checked_schemes
 from ..radio.status import TransmitterStatus
-from . import messages, uhd_messages
 from .base import SAMPLE, WORK_DONE, Block, Buffers
-from .reporter import NUDGE, Nudger, Reporter
-from .shell import Shell
+from .runtime import messages, uhd_messages
+from .runtime.reporter import REPORT_DUE, Reporter, ReportTimer
+from .runtime.shell import Shell
 
 # In seconds. A virtual radio's time stands still while the transmitter waits, so it can be patient.
 _DEVICE_TIMEOUT, _VIRTUAL_TIMEOUT = 0.25, 2.0
@@ -72,7 +72,7 @@ class transmitter(Shell):
         for port in ("estimate", "async_msgs", "command"):
             self._pass_messages_in(worker, port)
         reporter = Reporter("status", worker.report)
-        self.msg_connect(worker, NUDGE, reporter, NUDGE)
+        self.msg_connect(worker, REPORT_DUE, reporter, REPORT_DUE)
         self._pass_messages_out(reporter, "status")
 
     def status(self) -> TransmitterStatus:
@@ -91,7 +91,7 @@ class _Worker(Block):
         self._format, self._plan, self._eq_length, self._clock = format, plan, eq_length, clock
         super().__init__("transmitter", [], [SAMPLE] * format.antennas)
         self._idle = threading.Condition(self._lock)
-        self._nudger = Nudger(self.gateway)
+        self._report_timer = ReportTimer(self.gateway)
         self._listen("estimate", "_on_estimate")
         self._listen("async_msgs", "_on_radio_report")
         self._listen("command", "_on_command")
@@ -144,7 +144,7 @@ class _Worker(Block):
                 out[made : made + count] = row[:count]
             self._unsent, made = self._unsent[:, count:], made + count
         self._watch_staleness()
-        self._nudger.now_and_then()
+        self._report_timer.poll()
         if step is Step.WAIT and not made:
             self._idle.wait(_NAP)
         return WORK_DONE if step is Step.END and not made else made

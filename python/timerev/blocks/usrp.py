@@ -9,7 +9,7 @@ from gnuradio import blocks, gr, uhd
 
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
-from . import uhd_messages
+from .runtime import uhd_messages
 
 _B210_MASTER_CLOCKS = {1: 61.44e6, 2: 30.72e6}  # the highest, by channel count
 # A B210's channels share one oscillator; UHD supports no timed tuning on the others.

@@ -9,10 +9,10 @@ import pmt
 
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
-from ..radio.virtual import Impairments, Received, VirtualFrontEnd
-from . import messages, tags, uhd_messages
+from ..radio.virtual.front_end import Impairments, Received, VirtualFrontEnd
 from .base import SAMPLE, WORK_DONE, Block, Buffers
-from .shell import Inlet, Shell
+from .runtime import messages, tags, uhd_messages
+from .runtime.shell import Inlet, Shell
 
 _ASYNC_MSGS = pmt.intern("async_msgs")
 _RX_FREQ = pmt.intern("rx_freq")

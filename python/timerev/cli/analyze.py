@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
+from ..analysis import folder as analysis_files
+from ..analysis import usage as analysis_usage
+from ..analysis.analyzer import Analyzer, suited_schemes
+from ..analysis.text import screen
 from ..core import checks, exact
 from ..core.bound import curve_names
 from ..core.profiles import MODELS
-from ..report import analysis_files, analysis_usage
-from ..report.analysis_text import screen
-from ..sim.analysis import Analyzer, suited_schemes
-from ..sim.study import Study
+from ..sweep.study import Study
 from . import channel_file, written_files
 from .console import progress
 from .options import given, number, number_or_text

@@ -6,13 +6,14 @@ from pathlib import Path
 from ..core.bound import curve_names
 from ..core.modulation import MODULATIONS
 from ..core.profiles import MODELS
+from ..files import results
 from ..report.table import ber_table
-from ..sim import results, study_file
-from ..sim.checkpoint import SUFFIX, Checkpoint, changed_files
-from ..sim.engines import DEFAULT_ENGINE, ENGINES
-from ..sim.runner import Sweep
-from ..sim.study import Study
-from . import channel_file, knowledge, resuming, written_files
+from ..sweep import study_file
+from ..sweep.checkpoint import SUFFIX, Checkpoint, changed_files
+from ..sweep.engines import DEFAULT_ENGINE, ENGINES
+from ..sweep.runner import Sweep
+from ..sweep.study import Study
+from . import channel_file, csi_options, resuming, written_files
 from .console import progress
 from .options import given, number, number_or_text
 from .output import note, show
@@ -39,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         sweep.add_argument(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
 
     channel_file.add_options(parser)
-    knowledge.add_options(parser)
+    csi_options.add_options(parser)
 
     add = parser.add_argument_group("the run").add_argument
     add("--delay", type=number, metavar="N", help="of an equalized pulse (default: its middle)")

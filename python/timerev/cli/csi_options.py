@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..core.knowledge import DEFAULT_PILOTS
-from ..sim.knowledge import RECEIVER_GAINS
+from ..core.csi import DEFAULT_PILOTS
+from ..sweep.csi import RECEIVER_GAINS
 from .options import number, number_or_text
 
 

@@ -10,15 +10,14 @@ from pathlib import Path
 
 from ..core.modulation import MODULATIONS
 from ..core.profiles import MODELS
-from ..files import channels
+from ..files import channels, results
+from ..lab.options import LinkOptions
+from ..lab.replay import Replay, recorder_for
+from ..lab.run import LinkPoint, Run
+from ..lab.table import link_table, live_text
+from ..lab.virtual import VirtualRun
 from ..radio.burst import radio_schemes
 from ..radio.status import TOO_MUCH_OUTSIDE
-from ..report.link_table import link_table, live_text
-from ..sim import results
-from ..sim.radio.options import LinkOptions
-from ..sim.radio.replay import Replay, recorder_for
-from ..sim.radio.run import LinkPoint, Run
-from ..sim.radio.virtual import VirtualRun
 from . import channel_file, written_files
 from .console import live, logs_kept_from_results
 from .interrupts import cut_short, stop_requests, take_time_to_save
@@ -128,7 +127,7 @@ def _runs(options: LinkOptions) -> Iterator[Run]:
         yield Replay(options)
     elif options.device is not None:
         # Only a device needs GNU Radio.
-        from ..sim.radio.device import DeviceRun
+        from ..lab.device import DeviceRun
 
         yield DeviceRun(options)
     else:

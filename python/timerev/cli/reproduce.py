@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ..core import checks
 from ..files.atomic import check_writable, make_folder
-from ..report import reproduction
-from ..report.experiments import EXPERIMENTS
-from ..report.experiments.outcome import Settings
-from ..sim.engines import DEFAULT_ENGINE, ENGINES
-from ..sim.workers import cores
+from ..paper import reproduction
+from ..paper.experiments import EXPERIMENTS
+from ..paper.experiments.outcome import Settings
+from ..sweep.engines import DEFAULT_ENGINE, ENGINES
+from ..sweep.workers import cores
 from .console import progress
 from .options import number
 from .output import note, show

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..files import results
 from ..files.atomic import check_writable
-from ..sim import results
-from ..sim.checkpoint import SUFFIX, Checkpoint, differences
-from ..sim.runner import Sweep
+from ..sweep.checkpoint import SUFFIX, Checkpoint, differences
+from ..sweep.runner import Sweep
 from .interrupts import take_time_to_save
 from .output import note
 

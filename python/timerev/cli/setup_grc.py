@@ -3,8 +3,8 @@
 import argparse
 
 from . import output
-from .companion import EXAMPLES, survey
-from .companion_setup import faults, set_up, undo
+from .doctor.companion import EXAMPLES, survey
+from .doctor.companion_setup import faults, set_up, undo
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..core.profiles import MODELS
-from ..sim import results
+from ..files import results
 from .console import note
 
 

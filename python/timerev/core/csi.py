@@ -33,7 +33,7 @@ def checked_pilots(name: str, value: Any) -> int:
 
 
 @dataclass(frozen=True)
-class Flaws:
+class EstimateErrors:
     """What is wrong with an estimate.
 
     `estimate_error` is the energy of its noise over the channel's mean energy, in dB. It is `age`

@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from . import checks
 
 DEFAULT_SYMBOLS = 100_000
+# A wrong wire or modulation shows within the first so many symbols.
+SYMBOLS_CHECKED = 4096
 
 
 def _gray_ranks(count: int) -> np.ndarray:
@@ -62,3 +65,10 @@ def _checked_points(values: Any) -> np.ndarray:
     # Unit peak keeps the mean power clear of overflow and underflow.
     scaled = points.astype(np.complex128)
     return scaled / np.abs(scaled).max()
+
+
+def first_off_constellation(symbols: np.ndarray, points: np.ndarray) -> complex | None:
+    """The first symbol that is none of the points, if there is one."""
+    nearest = points[_kernels.Slicer(points).decide(symbols)]
+    off = symbols[~(np.abs(symbols - nearest) <= 1e-3)]
+    return complex(off[0]) if len(off) else None

@@ -7,11 +7,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.statistics import Tally
-from ..files.atomic import check_writable, write_text
-from ..files.documents import check_format, read_document
-from ..files.tables import write_csv
-from .curves import Curve
+from .atomic import check_writable, write_text
+from .documents import check_format, read_document
+from .tables import write_csv
 
 FORMAT = 1
 
@@ -48,31 +46,6 @@ class Point:
     ber_high: float
     stopped: str
     reliable: bool
-
-    @classmethod
-    def of(cls, curve: Curve, snr_db: float, tally: Tally, stopped: str) -> "Point":
-        source, link = curve.source, curve.link
-        return cls(
-            source.name,
-            source.tap_spacing,
-            link.channels.antennas,
-            link.scheme,
-            link.eq_length,
-            link.modulation,
-            snr_db,
-            tally.realizations,
-            tally.bits if tally.counted else None,
-            int(tally.errors) if tally.counted else None,
-            tally.rate,
-            *tally.interval(),
-            stopped,
-            tally.reliable,
-            rate_backoff=link.rate_backoff,
-            rate=1 / link.rate_backoff,
-            k_factor=source.k_factor,
-            correlation=source.correlation,
-            **link.knowledge.record(),
-        )
 
 
 @dataclass(frozen=True)

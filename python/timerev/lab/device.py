@@ -2,13 +2,13 @@
 
 import time
 
-from ...blocks import gr
-from ...blocks.base import WORK_DONE, Buffers
-from ...blocks.listening import ListeningShell, ListeningWorker
-from ...blocks.transmitter import transmitter
-from ...blocks.usrp import open_usrp
-from ...radio.burst import BurstFormat
-from ...radio.status import TransmitterStatus
+from ..blocks import gr
+from ..blocks.base import WORK_DONE, Buffers
+from ..blocks.runtime.listening import ListeningShell, ListeningWorker
+from ..blocks.transmitter import transmitter
+from ..blocks.usrp import open_usrp
+from ..radio.burst import BurstFormat
+from ..radio.status import TransmitterStatus
 from .monitor import Monitor
 from .options import LinkOptions
 from .run import Run, limit_reached
@@ -44,7 +44,7 @@ class DeviceRun(Run):
             radio.sink,
             options.duration,
         )
-        self._receiver = ListeningShell("receiver", _Ear(format, self.monitor))
+        self._receiver = ListeningShell("receiver", _MonitorSink(format, self.monitor))
         self._flowgraph = gr.top_block("timerev link")
         self._flowgraph.handle_sigint = False
         radio.connect(self._flowgraph, self._transmitter, self._receiver)
@@ -82,7 +82,7 @@ class DeviceRun(Run):
         return self._transmitter.status()
 
 
-class _Ear(ListeningWorker):
+class _MonitorSink(ListeningWorker):
     """Gives a source's samples and gaps to the monitor, and its estimates to the transmitter."""
 
     def __init__(self, format: BurstFormat, monitor: Monitor) -> None:

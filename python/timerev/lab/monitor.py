@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...files.channels import ChannelWriter
-from ...radio.burst import BurstFormat
-from ...radio.ends import Listener
-from ...radio.sounding import ChannelEstimate
+from ..files.channels import ChannelWriter
+from ..radio.burst import BurstFormat
+from ..radio.listener import Listener
+from ..radio.sounding import ChannelEstimate
 
 
 class Monitor:

@@ -3,15 +3,15 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ...core import checks
-from ...core.bound import MF_BOUND
-from ...core.precoding import SCHEMES, recipe
-from ...core.profiles import MODELS
-from ...files.channels import ReadOptions, locate, read
-from ...radio.burst import BurstFormat
-from ...radio.ends import checked_schemes
-from ...radio.impairments import Impairments
-from ..study import Study, resolve_eq_length
+from ..core import checks
+from ..core.bound import MF_BOUND
+from ..core.precoding import SCHEMES, recipe
+from ..core.profiles import MODELS
+from ..files.channels import ReadOptions, locate, read
+from ..radio.burst import BurstFormat
+from ..radio.sender import checked_schemes
+from ..radio.virtual.impairments import Impairments
+from ..sweep.study import Study, resolve_eq_length
 
 VIRTUAL_SECONDS, DEVICE_SECONDS = 2.0, 10.0
 FORMAT_FIELDS = tuple(field.name for field in fields(BurstFormat))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ...core import checks
-from ...core.precoding import SCHEMES
-from ...files.recordings import Recorder, Recording, read_recording
-from ...radio.burst import BurstFormat
+from ..core import checks
+from ..core.precoding import SCHEMES
+from ..files.recordings import Recorder, Recording, read_recording
+from ..radio.burst import BurstFormat
 from .options import FORMAT_FIELDS, LinkOptions
 from .run import Run
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ...radio.burst import BurstFormat
-from ...radio.status import SchemeStatus, TransmitterStatus
-from ..results import Point
+from ..files.results import Point
+from ..radio.burst import BurstFormat
+from ..radio.status import SchemeStatus, TransmitterStatus
 from .monitor import Monitor
 
 

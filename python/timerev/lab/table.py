@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from ..sim.radio.run import LinkPoint
-from .labels import curves
-from .table import DOMINATED, aligned
+from ..report.labels import curves
+from ..report.table import DOMINATED, aligned
+from .run import LinkPoint
 
 _RATES = ("EVM/%", "BER", "95% low", "95% high")
 _RECEIVED = ("soundings", "found", "lost", "bad_headers", "overflows")

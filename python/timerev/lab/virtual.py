@@ -3,11 +3,11 @@
 from contextlib import suppress
 from typing import Any
 
-from ...radio.ends import Sender
-from ...radio.schedule import Plan, Step
-from ...radio.sounding import ChannelEstimate
-from ...radio.status import TransmitterStatus
-from ...radio.virtual import Received, VirtualFrontEnd
+from ..radio.schedule import Plan, Step
+from ..radio.sender import Sender
+from ..radio.sounding import ChannelEstimate
+from ..radio.status import TransmitterStatus
+from ..radio.virtual.front_end import Received, VirtualFrontEnd
 from .options import LinkOptions
 from .run import Run, limit_reached
 

@@ -10,9 +10,9 @@ import matplotlib
 
 from .. import __version__
 from ..files.tables import write_csv
+from ..report.figures import save
 from .experiments import EXPERIMENTS
 from .experiments.outcome import Claim, Outcome, Settings
-from .figures import save
 from .page import Cell, Page
 
 FORMAT = 1

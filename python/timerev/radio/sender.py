@@ -1,22 +1,18 @@
-"""The two ends of a link, on arrays: `Sender` makes timed bursts, and `Listener` scores them."""
+"""The transmitting end of a link, on arrays: it makes timed bursts."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .. import _kernels
 from ..core import checks
-from ..core.modulation import bits_per_symbol
 from ..core.precoding import SCHEMES, Precoder, design, recipe
-from ..core.statistics import Tally
 from .burst import BurstFormat, unfit_for_bursts
-from .receive import Demodulator, Payload
 from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
-from .sounding import ChannelEstimate, Estimator
-from .status import ReceiverStatus, SchemeStatus, TransmitterStatus
+from .sounding import ChannelEstimate
+from .status import TransmitterStatus
 from .transmit import Burst, Modulator
 
 # A finite run without a device would otherwise sound for ever into a dead channel.
@@ -107,93 +103,3 @@ class Sender:
         self._clipped += int(burst.clipped)
         self._peak = max(self._peak, float(burst.peak_to_average_db))
         return burst.samples
-
-
-@dataclass
-class _Score:
-    """One scheme's sums; `errors` and `bits` are those since the last sounding."""
-
-    closed: Tally = field(default_factory=Tally)
-    errors: int = 0
-    bits: int = 0
-    bursts: int = 0
-    error_power: float = 0.0
-    last_evm: float | None = None
-
-    def tally(self) -> Tally:
-        return self.closed + Tally.of(self.errors, self.bits) if self.bits else self.closed
-
-    def close_realization(self) -> None:
-        self.closed, self.errors, self.bits = self.tally(), 0, 0
-
-    def status(self) -> SchemeStatus:
-        evm = math.sqrt(self.error_power / self.bursts) if self.bursts else None
-        return SchemeStatus(self.bursts, evm, self.last_evm, self.tally())
-
-
-class Listener:
-    """Estimates and decodes a stream. Each method returns what it completed, in stream order.
-
-    The status has an entry for each of `schemes`, and for any other scheme that is heard.
-    """
-
-    def __init__(self, format: BurstFormat, schemes: Sequence[str] = ()) -> None:
-        self._estimator, self._demodulator = Estimator(format), Demodulator(format)
-        self._slicer = _kernels.Slicer(format.points)
-        self._bits = format.symbols * bits_per_symbol(format.points)
-        self._scores = {name: _Score() for name in schemes}
-        self._estimate: ChannelEstimate | None = None
-        self._soundings = self._overflows = self._dropped = self._samples = 0
-
-    def push(self, samples: np.ndarray) -> list[ChannelEstimate | Payload]:
-        self._samples += len(samples)
-        return self._scored(self._estimator.push(samples), self._demodulator.push(samples))
-
-    def gap(self, missing: int) -> list[ChannelEstimate | Payload]:
-        self._overflows += 1
-        self._dropped += missing
-        return self._scored(self._estimator.gap(missing), self._demodulator.gap(missing))
-
-    def flush(self) -> list[ChannelEstimate | Payload]:
-        return self._scored(self._estimator.flush(), self._demodulator.flush())
-
-    def reset(self) -> None:
-        """Forget the schemes' errors."""
-        self._scores = {name: _Score() for name in self._scores}
-
-    def status(self) -> ReceiverStatus:
-        counters, estimate = self._demodulator.counters, self._estimate
-        return ReceiverStatus(
-            snr_db=float(estimate.snr_db) if estimate else None,
-            carrier_offset=float(estimate.carrier_offset) if estimate else None,
-            outside=float(estimate.outside) if estimate else None,
-            soundings=self._soundings,
-            found=counters.found,
-            lost=counters.lost,
-            bad_headers=counters.bad_headers,
-            cut=counters.cut,
-            overflows=self._overflows,
-            dropped_samples=self._dropped,
-            samples=self._samples,
-            schemes={name: score.status() for name, score in self._scores.items()},
-        )
-
-    def _scored(
-        self, estimates: list[ChannelEstimate], payloads: list[Payload]
-    ) -> list[ChannelEstimate | Payload]:
-        events: list[ChannelEstimate | Payload] = [*(estimates or ()), *(payloads or ())]
-        events.sort(key=lambda event: event.sample)
-        for event in events:
-            if isinstance(event, ChannelEstimate):
-                self._estimate = event
-                self._soundings += 1
-                for score in self._scores.values():
-                    score.close_realization()
-            else:
-                score = self._scores.setdefault(event.scheme, _Score())
-                score.errors += self._slicer.count_errors(event.received, event.sent)
-                score.bits += self._bits
-                score.bursts += 1
-                score.last_evm = float(event.evm)
-                score.error_power += score.last_evm**2
-        return events

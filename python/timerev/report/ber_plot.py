@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..sim.results import Point
+from ..files.results import Point
 from .figures import literal, new_figure, style
 from .labels import curves
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 from ..core.bound import curve_label
 from ..core.precoding import SCHEMES
 from ..core.text import printable
-from ..sim.results import Point
+from ..files.results import Point
 
 AnyPoint = TypeVar("AnyPoint", bound=Point)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..sim.results import Point
+from ..files.results import Point
 from .labels import curves
 
 _HEADER = (

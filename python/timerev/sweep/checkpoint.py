@@ -10,7 +10,7 @@ from typing import Any
 from ..core.statistics import Tally
 from ..files.atomic import write_text
 from ..files.documents import check_format, read_document
-from .results import Stored
+from ..files.results import Stored
 from .runner import Progress, Sweep
 from .study import Study
 

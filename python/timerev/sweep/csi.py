@@ -10,9 +10,9 @@ import numpy as np
 from .. import _kernels
 from ..core import checks, streams
 from ..core.channels import noise_power
-from ..core.knowledge import (
+from ..core.csi import (
     DEFAULT_PILOTS,
-    Flaws,
+    EstimateErrors,
     checked_error,
     checked_pilots,
     checked_span,
@@ -29,15 +29,15 @@ RECEIVER_GAINS = ("ideal", "predicted", "pilots")
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class Csi:
     """`pilots` is a number exactly when `receiver_gain` is "pilots"."""
 
-    flaws: Flaws = field(default_factory=Flaws)
+    errors: EstimateErrors = field(default_factory=EstimateErrors)
     receiver_gain: str = "ideal"
     pilots: int | None = None
 
     def record(self) -> dict[str, Any]:
-        return {**vars(self.flaws), "receiver_gain": self.receiver_gain, "pilots": self.pilots}
+        return {**vars(self.errors), "receiver_gain": self.receiver_gain, "pilots": self.pilots}
 
 
 def _error(name: str, value: Any) -> float | None:
@@ -58,7 +58,7 @@ CHECKS = {
 }
 
 
-def combinations(study: "Study") -> list[Knowledge]:
+def combinations(study: "Study") -> list[Csi]:
     if (study.doppler == (None,)) != (study.age == (None,)):
         raise ValueError("doppler (Hz) and age (s) must be given together")
     counted = study.pilots != (None,)
@@ -72,7 +72,7 @@ def combinations(study: "Study") -> list[Knowledge]:
     every = itertools.product(study.estimate_error, study.doppler, study.age, receivers)
     return list(
         dict.fromkeys(
-            Knowledge(Flaws(error, doppler or 0.0, age or 0.0), *receiver)
+            Csi(EstimateErrors(error, doppler or 0.0, age or 0.0), *receiver)
             for error, doppler, age, receiver in every
         )
     )
@@ -82,7 +82,7 @@ def gains_from_pilots(
     link: "Link", recipe: Recipe, response: "Response", realization: int, snrs: list[float]
 ) -> list[complex]:
     """What `pilot_correction` measures at each SNR, on the flowgraph's symbols and noise."""
-    pilots, delay, spacing = link.knowledge.pilots, response.delay, recipe.rate_backoff
+    pilots, delay, spacing = link.csi.pilots, response.delay, recipe.rate_backoff
     assert pilots is not None
     # The symbols that follow the pilots reach back into them.
     sent = np.empty(min(pilots + delay, link.symbols), np.complex64)

@@ -7,8 +7,10 @@ from ..core.ageing import ageing_of
 from ..core.bound import MF_BOUND
 from ..core.channels import Channels, FadingChannels
 from ..core.profiles import MODELS, profile
+from ..core.statistics import Tally
 from ..files.channels import locate, read
-from . import knowledge, models, schemes
+from ..files.results import Point
+from . import csi, models, schemes
 from .link import Link
 from .study import Study
 
@@ -34,6 +36,30 @@ class Curve:
     source: Source
     link: Link
 
+    def point(self, snr_db: float, tally: Tally, stopped: str) -> Point:
+        source, link = self.source, self.link
+        return Point(
+            source.name,
+            source.tap_spacing,
+            link.channels.antennas,
+            link.scheme,
+            link.eq_length,
+            link.modulation,
+            snr_db,
+            tally.realizations,
+            tally.bits if tally.counted else None,
+            int(tally.errors) if tally.counted else None,
+            tally.rate,
+            *tally.interval(),
+            stopped,
+            tally.reliable,
+            rate_backoff=link.rate_backoff,
+            rate=1 / link.rate_backoff,
+            k_factor=source.k_factor,
+            correlation=source.correlation,
+            **link.csi.record(),
+        )
+
 
 def expand(study: Study) -> list[Curve]:
     schemes.check_settings(study)
@@ -42,17 +68,17 @@ def expand(study: Study) -> list[Curve]:
         for source in sources(study)
         for link in schemes.links(study, source.channels)
     ]
-    known = knowledge.combinations(study)
-    return [each for curve in curves for each in _with_knowledge(curve, known)]
+    known = csi.combinations(study)
+    return [each for curve in curves for each in _with_csi(curve, known)]
 
 
-def _with_knowledge(curve: Curve, known: list[knowledge.Knowledge]) -> list[Curve]:
+def _with_csi(curve: Curve, known: list[csi.Csi]) -> list[Curve]:
     if curve.link.scheme == MF_BOUND:
         return [curve]
-    if not all(each.flaws.perfect for each in known):
+    if not all(each.errors.perfect for each in known):
         # Measured here, once, instead of in every job.
         ageing_of(curve.source.channels)
-    return [replace(curve, link=replace(curve.link, knowledge=each)) for each in known]
+    return [replace(curve, link=replace(curve.link, csi=each)) for each in known]
 
 
 def sources(study: Study) -> Iterator[Source]:

@@ -8,9 +8,9 @@ import numpy as np
 from ..core.ageing import ageing_of
 from ..core.bound import MF_BOUND
 from ..core.channels import Channels, noise_power
-from ..core.knowledge import ideal_gain
+from ..core.csi import ideal_gain
 from ..core.precoding import Precoder, Recipe, recipe
-from .knowledge import Knowledge, gains_from_pilots
+from .csi import Csi, gains_from_pilots
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Link:
     symbols: int
     seed: int
     rate_backoff: int = field(default=1, kw_only=True)
-    knowledge: Knowledge = field(default=Knowledge(), kw_only=True)
+    csi: Csi = field(default=Csi(), kw_only=True)
 
     def recipe(self, snr_db: float) -> Recipe:
         """Equal for all SNRs unless the scheme's design depends on the noise."""
@@ -59,18 +59,18 @@ class Link:
     ) -> list[tuple[Response, list[float]]]:
         """Each response with the SNRs that share it: noisy pilots give every SNR its own gain."""
         response = self.response(recipe, realization)
-        if self.knowledge.pilots is None:
+        if self.csi.pilots is None:
             return [(response, snrs)]
         gains = gains_from_pilots(self, recipe, response, realization, snrs)
         return [(replace(response, gain=g), [snr]) for g, snr in zip(gains, snrs, strict=True)]
 
     def _design(self, recipe: Recipe, cir: np.ndarray, realization: int) -> Precoder:
         """Made for the transmitter's estimate, with the gain that the receiver is told."""
-        flaws = self.knowledge.flaws
-        if flaws.perfect:
+        errors = self.csi.errors
+        if errors.perfect:
             return recipe.apply(cir)
-        estimate = flaws.estimate(cir, ageing_of(self.channels), self.seed, realization)
+        estimate = errors.estimate(cir, ageing_of(self.channels), self.seed, realization)
         precoder = recipe.apply(estimate)
-        if self.knowledge.receiver_gain != "ideal":
+        if self.csi.receiver_gain != "ideal":
             return precoder
         return replace(precoder, gain=ideal_gain(recipe, precoder, cir))

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..core.statistics import Tally
 from ..files.channels import ChannelFile
+from ..files.results import Point
 from .curves import Curve, expand
-from .parcels import Work
-from .results import Point
 from .study import Study, absolute_channel
 from .workers import Ticket, open_pool
+from .workers.jobs import Work
 
 # Stopping rules are tried after each job, so these sizes are part of a seeded result.
 _REALIZATIONS_PER_JOB = 200
@@ -117,7 +117,7 @@ class Sweep:
             while pending:
                 collect()
         return [
-            Point.of(running.curve, snr_db, tally, running.progress.stopped[snr_db])
+            running.curve.point(snr_db, tally, running.progress.stopped[snr_db])
             for running in self._curves
             for snr_db, tally in running.progress.tallies.items()
         ]

@@ -12,7 +12,7 @@ from ..core.bound import curve_names
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import MAX_RATE_BACKOFF
 from ..files.channels import ReadOptions
-from . import knowledge
+from . import csi
 from .engines import DEFAULT_ENGINE, ENGINES
 
 MAX_POINTS = 100_000
@@ -83,7 +83,7 @@ class Study:
             "seed": checks.seed(self.seed),
             "engine": checks.choice("engine", self.engine, ENGINES),
         }
-        for name, check in knowledge.CHECKS.items():
+        for name, check in csi.CHECKS.items():
             checked[name] = _each(name, getattr(self, name), _optional(check))
         if self.engine == "exact":
             for name in checked["modulation"]:

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..core import checks
 from ..core.profiles import MODELS
+from ..files import results
 from ..files.channels import locate
 from ..files.documents import BACKSLASH_HINT, check_format, read_document
-from . import results
 from .study import Study
 
 FORMAT = 1

@@ -4,9 +4,9 @@ import gc
 from pathlib import Path
 
 import pytest
-from gnuradio.timerev.sim.curves import expand
-from gnuradio.timerev.sim.engines import flowgraph
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.curves import expand
+from gnuradio.timerev.sweep.engines import flowgraph
+from gnuradio.timerev.sweep.study import Study
 
 MAPS = Path("/proc/self/maps")
 

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import blocks, gr, timerev
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.files.channels import spectrum
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.study import Study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import timerev
-from gnuradio.timerev.radio.virtual import Impairments, VirtualFrontEnd
+from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 from links import assert_close, random_cirs
 from scipy import stats
 

@@ -14,8 +14,8 @@ import pytest
 from commands import COMMAND
 from gnuradio import timerev
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
 
 distributed = pytest.importorskip("distributed")
 
@@ -128,7 +128,7 @@ def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path, m
     assert len({point["realizations"] for point in local["points"]}) > 2
 
     # As on a large cluster, where jobs share tasks.
-    monkeypatch.setattr("gnuradio.timerev.sim.cluster._SECONDS_BETWEEN_TASKS", 100)
+    monkeypatch.setattr("gnuradio.timerev.sweep.workers.cluster._SECONDS_BETWEEN_TASKS", 100)
     study = Study(snr=[-10, 4], realizations=4100, symbols=100, precision=0.02)
     assert Sweep(study).run(scheduler=cluster.address) == Sweep(study).run(2)
 
@@ -196,7 +196,7 @@ def test_a_lost_scheduler_is_reported(tmp_path):
 
 
 def test_no_scheduler_at_the_address(capsys, monkeypatch):
-    monkeypatch.setattr("gnuradio.timerev.sim.cluster._SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr("gnuradio.timerev.sweep.workers.cluster._SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"

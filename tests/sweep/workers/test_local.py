@@ -8,11 +8,12 @@ import time
 
 import numpy as np
 import pytest
-from gnuradio.timerev.sim import parcels, workers
-from gnuradio.timerev.sim.curves import expand
-from gnuradio.timerev.sim.parcels import Work
-from gnuradio.timerev.sim.runner import Sweep
-from gnuradio.timerev.sim.study import Study
+from gnuradio.timerev.sweep import workers
+from gnuradio.timerev.sweep.curves import expand
+from gnuradio.timerev.sweep.runner import Sweep
+from gnuradio.timerev.sweep.study import Study
+from gnuradio.timerev.sweep.workers import jobs as packing
+from gnuradio.timerev.sweep.workers.jobs import Work
 
 
 @pytest.fixture
@@ -58,7 +59,7 @@ def test_a_measured_set_goes_to_a_worker_once(measured, monkeypatch):
 
 
 def test_the_job_of_a_killed_worker_is_done_again(measured, children, monkeypatch):
-    pack, packed, notes = parcels.pack, [], []
+    pack, packed, notes = packing.pack, [], []
 
     def kill_at_the_third(work):
         packed.append(work)
@@ -66,7 +67,7 @@ def test_the_job_of_a_killed_worker_is_done_again(measured, children, monkeypatc
             os.kill(children[0].pid, signal.SIGKILL)
         return pack(work)
 
-    monkeypatch.setattr(parcels, "pack", kill_at_the_third)
+    monkeypatch.setattr(packing, "pack", kill_at_the_third)
     jobs = [Work("fast", measured, [0.0], range(n, n + 5)) for n in range(0, 30, 5)]
     with workers.open_pool("fast", 2, None, notes.append) as pool:
         assert finished_elsewhere(pool, jobs) == [job.run() for job in jobs]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
+from ...core import checks
 
 
 def channel_shape(

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..radio.burst import BurstFormat
-from ..radio.sounding import ChannelEstimate
+from ...radio.burst import BurstFormat
+from ...radio.sounding import ChannelEstimate
+from ..base import SAMPLE, Block
 from . import messages, tags, uhd_messages
-from .base import SAMPLE, Block
 from .shell import Inlet, Shell
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core import checks
-from ..core.statistics import Tally
-from ..radio.burst import BurstFormat
-from ..radio.sounding import ChannelEstimate
+from ...core import checks
+from ...core.statistics import Tally
+from ...radio.burst import BurstFormat
+from ...radio.sounding import ChannelEstimate
 
 ESTIMATE = pmt.intern("estimate")
 ESTIMATE_VERSION = 1

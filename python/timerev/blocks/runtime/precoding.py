@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import _kernels
-from ..core import checks
-from ..core.knowledge import ideal_gain
-from ..core.modulation import DEFAULT_SYMBOLS
-from ..core.precoding import SCHEMES, Precoder, Recipe, recipe
+from ... import _kernels
+from ...core import checks
+from ...core.csi import ideal_gain
+from ...core.modulation import DEFAULT_SYMBOLS
+from ...core.precoding import SCHEMES, Precoder, Recipe, recipe
+from ..base import SAMPLE, Block, Buffers, channel_state
 from . import tags
-from .base import SAMPLE, Block, Buffers, channel_state
 from .channel_state import channel_shape, replacement
 from .segments import Segment
 from .shell import Inlet, Shell

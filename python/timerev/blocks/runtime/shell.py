@@ -12,7 +12,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .base import SAMPLE, Block, allow_large_buffer, buffer_items
+from ..base import SAMPLE, Block, allow_large_buffer, buffer_items
 from .lifetime import Owned
 
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..core.text import printable
-from .doctor_checks import FAULT, examine
-from .output import show
+from ...core.text import printable
+from ..output import show
+from .checks import FAULT, examine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 
-from .. import __version__
-from ..core.text import shell_word
+from ... import __version__
+from ...core.text import shell_word
 from .companion import BLOCKS, PACKAGE, Companion, survey
-from .doctor_probes import Answer, ask_all
+from .probes import Answer, ask_all
 
 OK, ABSENT, FAULT = "ok", "absent", "FAULT"
 _PIP = f"{shell_word(sys.executable)} -m pip"

@@ -10,7 +10,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..files.atomic import replacing, write_text
+from ...files.atomic import replacing, write_text
 from .companion import BLOCKS, PACKAGE, Companion, survey
 
 _FORMAT = 1

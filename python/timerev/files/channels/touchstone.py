@@ -11,8 +11,8 @@ import numpy as np
 from ...core.missing import pip_command
 from . import ports
 from .raw import Raw, ReadOptions
-from .text_cells import Dialect
-from .text_lines import read_lines
+from .text.cells import Dialect
+from .text.lines import read_lines
 
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
 

@@ -7,8 +7,8 @@ from functools import partial
 
 from ...core.profiles import DEFAULT_TAP_SPACING
 from ...core.theory import etr_error_bound
-from ...sim.results import Point
-from ..figures import new_figure
+from ...files.results import Point
+from ...report.figures import new_figure
 from . import error_curves as curves
 from .estimates import MODEL_LABELS
 from .outcome import Claim, Outcome, Plot, Settings, Table

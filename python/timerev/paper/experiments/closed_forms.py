@@ -8,7 +8,7 @@ from ...core.means import decibels
 from ...core.powers import Powers, measure
 from ...core.profiles import model1, model2
 from ...core.theory import ClosedForms, closed_forms
-from ..figures import new_figure
+from ...report.figures import new_figure
 from .estimates import (
     ANTENNAS,
     MODEL_LABELS,

@@ -9,7 +9,7 @@ from ...core.channels import FadingChannels, mean_energy
 from ...core.means import Estimate, Means
 from ...core.profiles import model1
 from ...core.theory import closed_forms
-from ..figures import new_figure, style
+from ...report.figures import new_figure, style
 from .estimates import ANTENNAS, columns, draw_estimates, draw_theory, with_progress
 from .outcome import Claim, Outcome, Plot, Settings, Table
 

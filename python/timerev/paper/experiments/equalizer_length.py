@@ -5,7 +5,7 @@ from itertools import product
 from ...core.means import decibels
 from ...core.powers import Powers, measure
 from ...core.profiles import profile
-from ..figures import new_figure
+from ...report.figures import new_figure
 from .estimates import (
     ANTENNAS,
     MODEL_LABELS,

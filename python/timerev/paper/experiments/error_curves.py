@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from ...core.theory import etr_error_bound
-from ...sim.results import Point
-from ...sim.runner import Sweep
-from ...sim.study import Study
-from ..ber_plot import draw_curve, label_axes
-from ..figures import style
+from ...files.results import Point
+from ...report.ber_plot import draw_curve, label_axes
+from ...report.figures import style
+from ...sweep.runner import Sweep
+from ...sweep.study import Study
 from .estimates import MODEL_LABELS
 from .outcome import Claim, Settings
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from ...core.means import Estimate
-from ..figures import style
+from ...report.figures import style
 from .outcome import Settings
 
 ANTENNAS = 4

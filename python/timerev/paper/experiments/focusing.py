@@ -9,7 +9,7 @@ from ...core.means import Estimate, decibels
 from ...core.powers import measure
 from ...core.profiles import profile
 from ...core.theory import closed_forms
-from ..figures import new_figure, style
+from ...report.figures import new_figure, style
 from .estimates import (
     ANTENNAS,
     MODEL_LABELS,

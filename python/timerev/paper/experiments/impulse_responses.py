@@ -9,7 +9,7 @@ from ...core.means import decibels
 from ...core.powers import split_power
 from ...core.precoding import SCHEMES, design
 from ...core.profiles import model2
-from ..figures import new_figure, style
+from ...report.figures import new_figure, style
 from .estimates import ANTENNAS
 from .outcome import Claim, Outcome, Plot, Settings, Table
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from ...sim.engines import DEFAULT_ENGINE
+from ...sweep.engines import DEFAULT_ENGINE
 
 
 def _ignore(share: float) -> None:

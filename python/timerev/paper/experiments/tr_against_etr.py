@@ -8,8 +8,8 @@ from typing import Any
 
 from ...core.profiles import profile
 from ...core.theory import etr_error_bound
-from ...sim.results import Point
-from ..figures import new_figure, style
+from ...files.results import Point
+from ...report.figures import new_figure, style
 from . import error_curves as curves
 from .estimates import ANTENNAS, MODEL_LABELS, TAP_SPACINGS
 from .outcome import Claim, Outcome, Plot, Settings, Table

@@ -10,8 +10,8 @@ from ...core.powers import split_power
 from ...core.precoding import design
 from ...core.profiles import profile
 from ...core.theory import tr_error_rate
-from ...sim.results import Point
-from ..figures import new_figure
+from ...files.results import Point
+from ...report.figures import new_figure
 from . import error_curves as curves
 from .estimates import ANTENNAS, MODEL_LABELS
 from .outcome import Claim, Outcome, Plot, Settings, Table

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels
-from ..core import channels, checks, streams
-from ..core.streams import Purpose
-from . import hardware
-from .hardware import Received
+from ... import _kernels
+from ...core import channels, checks, streams
+from ...core.streams import Purpose
+from . import rf_chain
 from .impairments import Impairments
 from .multipath import multipath, raised_cosine
+from .rf_chain import Received
 
 __all__ = ["Impairments", "Received", "VirtualFrontEnd"]
 
@@ -38,7 +38,7 @@ class VirtualFrontEnd:
     `latency` is the delay of the first path in samples, before skew and the fractional delay.
     """
 
-    latency = _PATH_HALF_WIDTH + hardware.RESAMPLER_DELAY
+    latency = _PATH_HALF_WIDTH + rf_chain.RESAMPLER_DELAY
 
     def __init__(
         self,
@@ -76,19 +76,19 @@ class VirtualFrontEnd:
         self._paths = multipath(channel, tap_spacing, self.antennas, symbol_ns, self._seed)
         self._gains, self._skews = self._chains()
         self._retunes = 0
-        self._resampler = hardware.Resampler(faults.clock_ppm) if faults.clock_ppm else None
+        self._resampler = rf_chain.Resampler(faults.clock_ppm) if faults.clock_ppm else None
         self._filter_delay = _PATH_HALF_WIDTH if self._resampler else self.latency
         self._filter_length = self._filter_delay + self._span() + _PATH_HALF_WIDTH
         self._filter = _kernels.FilterSum(self._taps())
         self._silence = 0
 
-        self._transmit_converter = hardware.Converter(faults.bits, faults.clipping)
-        self._receive_converter = hardware.Converter(faults.bits, faults.clipping)
-        self._oscillator = hardware.Oscillator(
+        self._transmit_converter = rf_chain.Converter(faults.bits, faults.clipping)
+        self._receive_converter = rf_chain.Converter(faults.bits, faults.clipping)
+        self._oscillator = rf_chain.Oscillator(
             faults.phase_noise_hz / self.sample_rate, self._key(Purpose.PHASE_NOISE)
         )
         self._oscillator.offset = self.carrier_offset / self.sample_rate
-        self._dropper = hardware.Dropper(
+        self._dropper = rf_chain.Dropper(
             faults.drop_rate / self.sample_rate, faults.drop_length, self._key(Purpose.DROPS)
         )
         self._noise_key = self._key(Purpose.NOISE)
@@ -205,7 +205,7 @@ class VirtualFrontEnd:
 
     def _chains(self) -> tuple[np.ndarray, np.ndarray]:
         """Each chain's amplitude, at unit mean power so that the SNR holds, and its skew in ns."""
-        levels, lags = hardware.uniform(self._seed, 0, Purpose.CHAINS, (2, self.antennas))
+        levels, lags = rf_chain.uniform(self._seed, 0, Purpose.CHAINS, (2, self.antennas))
         gains = 10 ** (self.impairments.gain_db * (2 * levels - 1) / 20)
         skews = (lags - lags.min()) / (np.ptp(lags) or 1) * self.impairments.skew_ns
         return gains / np.sqrt(np.mean(gains**2)), skews
@@ -223,12 +223,12 @@ class VirtualFrontEnd:
     def _echoes(self) -> tuple[np.ndarray, np.ndarray]:
         """The amplitude of every path of every antenna, and its samples after `latency`."""
         faults = self.impairments
-        turns = hardware.uniform(self._seed, self._retunes + 1, Purpose.CHAINS, (self.antennas,))
+        turns = rf_chain.uniform(self._seed, self._retunes + 1, Purpose.CHAINS, (self.antennas,))
         chains = self.receiver_gain * self._gains * np.exp(1j * faults.phase * (2 * turns - 1))
         amplitudes = chains[:, None] * self._paths.channels.draw(self.realization)
         fraction = faults.fractional_delay
         if fraction is None:
-            fraction = hardware.uniform(self._seed, self.realization, Purpose.DELAY, (1,))[0]
+            fraction = rf_chain.uniform(self._seed, self.realization, Purpose.DELAY, (1,))[0]
         ns = self._skews[:, None] + np.arange(amplitudes.shape[1]) * self._paths.spacing
         return amplitudes, ns * 1e-9 * self.sample_rate + fraction * self.samples_per_symbol
 
@@ -238,6 +238,6 @@ class VirtualFrontEnd:
         for row, amplitudes, delays in zip(taps, *self._echoes(), strict=True):
             centres = self._filter_delay + delays[:, None]
             places = np.minimum(centres.astype(int), len(row) - 1 - _PATH_HALF_WIDTH) + near
-            pulses = hardware.windowed_sinc(places - centres, _PATH_HALF_WIDTH)
+            pulses = rf_chain.windowed_sinc(places - centres, _PATH_HALF_WIDTH)
             np.add.at(row, places, amplitudes[:, None] * pulses)
         return taps

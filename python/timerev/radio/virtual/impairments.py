@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import checks
+from ...core import checks
 
 _RANGES = {
     "carrier_ppm": (-1000, 1000),

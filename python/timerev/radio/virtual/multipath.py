@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, profiles, tgn
-from ..core.channels import Channels, FadingChannels, StoredChannels
+from ...core import checks, profiles, tgn
+from ...core.channels import Channels, FadingChannels, StoredChannels
 
 # A stretched model lasts one symbol for each of these ns.
 _STRETCHED_SYMBOL = 10.0

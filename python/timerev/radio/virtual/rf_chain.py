@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from .. import _kernels
-from ..core import streams
-from ..core.streams import Purpose
+from ... import _kernels
+from ...core import streams
+from ...core.streams import Purpose
 
 RESAMPLER_DELAY = 12
 _RESAMPLER_PHASES = 256

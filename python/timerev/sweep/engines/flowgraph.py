@@ -10,7 +10,7 @@ from ...blocks.imperfect_estimate import imperfect_estimate
 from ...blocks.miso_channel import miso_channel
 from ...blocks.one_tap_receiver import one_tap_receiver
 from ...blocks.pilot_correction import pilot_correction
-from ...blocks.precoding import PrecoderShell
+from ...blocks.runtime.precoding import PrecoderShell
 from ...blocks.symbol_source import symbol_source
 from ...core.precoding import SCHEMES
 from ...core.statistics import Tally
@@ -31,7 +31,7 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     channel = miso_channel(None, antennas, length, snr_db, seed=link.seed, first_realization=first)
     receiver = one_tap_receiver()
     sink = ber_sink(link.modulation, report_every=link.symbols)
-    estimators, correctors = _knowledge_blocks(link, states)
+    estimators, correctors = _csi_blocks(link, states)
 
     flowgraph = gr.top_block()
     flowgraph.handle_sigint = False
@@ -54,13 +54,13 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     return sink._tally()
 
 
-def _knowledge_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]]:
+def _csi_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]]:
     """What goes before the precoder and after the receiver: nothing, with perfect knowledge."""
-    known, estimators, correctors = link.knowledge, [], []
-    if not known.flaws.perfect:
+    known, estimators, correctors = link.csi, [], []
+    if not known.errors.perfect:
         gain = "ideal" if known.receiver_gain == "ideal" else "predicted"
         estimators.append(
-            imperfect_estimate(states, **vars(known.flaws), receiver_gain=gain, seed=link.seed)
+            imperfect_estimate(states, **vars(known.errors), receiver_gain=gain, seed=link.seed)
         )
     if known.pilots:
         correctors.append(pilot_correction(known.pilots, not SCHEMES[link.scheme].real_symbols))

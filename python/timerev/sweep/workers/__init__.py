@@ -11,10 +11,10 @@ from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol
 
-from ..core import checks
-from ..core.statistics import Tally
-from . import parcels
-from .parcels import Work
+from ...core import checks
+from ...core.statistics import Tally
+from . import jobs
+from .jobs import Work
 
 _JOBS_PER_WORKER = 4
 # A sweep that is over by then starts no process.
@@ -63,7 +63,7 @@ def open_pool(
         # A flowgraph has threads of its own.
         workers = max(1, cores() // 2) if engine == "flowgraph" else cores()
     workers = checks.whole("workers", workers, 1, 1024)
-    with parcels.one_blas_thread(), closing(_LocalPool(workers, tell)) as pool:
+    with jobs.one_blas_thread(), closing(_LocalPool(workers, tell)) as pool:
         yield pool
 
 
@@ -154,7 +154,7 @@ class _LocalPool:
                 self._waiting.put(job)
                 raise
             try:
-                future.set_result(parcels.tallies_of(reply))
+                future.set_result(jobs.tallies_of(reply))
             except Exception as fault:
                 future.set_exception(fault)
 
@@ -167,7 +167,7 @@ def _claim(future: Future[Any]) -> bool:
 class _Process:
     def __init__(self) -> None:
         self.finished_jobs = 0
-        self._held: dict[parcels.Key, memoryview] = {}
+        self._held: dict[jobs.Key, memoryview] = {}
         self._child: Any = subprocess.Popen(
             [sys.executable, "-c", _SERVE, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -179,7 +179,7 @@ class _Process:
         )
 
     def run(self, work: Work) -> bytes:
-        parcel, arrays = parcels.pack(work)
+        parcel, arrays = jobs.pack(work)
         new = {key: pickle.PickleBuffer(view) for key, view in arrays if key not in self._held}
         self._held = dict(arrays)
         pickle.dump((parcel, [key for key, _ in arrays], new), self._child.stdin, 5)

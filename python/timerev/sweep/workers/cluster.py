@@ -14,11 +14,11 @@ from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakSet
 
-from .. import __version__
-from ..core.missing import pip_command
-from ..core.statistics import Tally
-from . import parcels
-from .parcels import Work
+from ... import __version__
+from ...core.missing import pip_command
+from ...core.statistics import Tally
+from . import jobs
+from .jobs import Work
 
 try:
     import distributed
@@ -68,7 +68,7 @@ class ClusterPool:
         self._out: WeakSet[_Task] = WeakSet()
         self._filling: _Task | None = None
         self._seconds_per_job = math.inf
-        self._arrays: dict[parcels.Key, tuple[memoryview, Any]] = {}
+        self._arrays: dict[jobs.Key, tuple[memoryview, Any]] = {}
         self._submitted = 0
         self._threads: int | None = None
         self._counted = -_SECONDS_BETWEEN_HEAD_COUNTS
@@ -89,7 +89,7 @@ class ClusterPool:
         return max(_FEWEST_TASKS, _TASKS_PER_THREAD * self._count_threads()) * self._jobs_per_task()
 
     def submit(self, work: Work) -> _Ticket:
-        parcel, arrays = parcels.pack(work)
+        parcel, arrays = jobs.pack(work)
         if [key for key, _ in arrays] != list(self._arrays):
             self._dispatch()
         with self._faults_explained():
@@ -109,7 +109,7 @@ class ClusterPool:
             self._count_threads()
             if refusal := self._fetch(task):
                 raise RuntimeError(refusal)
-        return parcels.tallies_of(task.replies[ticket.index])
+        return jobs.tallies_of(task.replies[ticket.index])
 
     def close(self) -> None:
         # The scheduler drops a client's jobs when it leaves, in whatever way.
@@ -231,7 +231,7 @@ def _job_function() -> Callable[..., Any]:
             found = import_module("gnuradio.timerev").__version__
             if found != version:
                 return f"{worker} has gr-timerev {found}; install {version} there, as here"
-            run_job = import_module("gnuradio.timerev.sim.parcels").run
+            run_job = import_module("gnuradio.timerev.sweep.workers.jobs").run
         except ImportError as fault:
             return f"{worker} cannot import gr-timerev ({fault}); install {version} there"
         if engine == "flowgraph":

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.statistics import Tally
-from . import engines
-from .link import Link
+from ...core.statistics import Tally
+from .. import engines
+from ..link import Link
 
 _MOST_BYTES_INSIDE = 16384
 

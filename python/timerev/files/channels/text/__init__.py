@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from . import ports
-from .raw import Raw, ReadOptions, check_size
-from .text_columns import KEYS, POSITIONS, Column, parse_option, words_of
-from .text_lines import read_lines
-from .text_signals import assign, signals, title
-from .text_table import Table, read_table, section
+from .. import ports
+from ..raw import Raw, ReadOptions, check_size
+from .columns import KEYS, POSITIONS, Column, parse_option, words_of
+from .lines import read_lines
+from .signals import assign, signals, title
+from .table import Table, read_table, section
 
 _KIND = "text"
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .text_columns import KEYS, POSITIONS, Column, describe, spread, words_of
-from .text_table import Table
+from .columns import KEYS, POSITIONS, Column, describe, spread, words_of
+from .table import Table
 
 
 def assign(table: Table, stated: list[Column] | None) -> list[Column]:

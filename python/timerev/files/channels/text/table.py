@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .raw import check_size
-from .text_cells import SEPARATORS, Dialect
-from .text_columns import UNITS, describe
+from ..raw import check_size
+from .cells import SEPARATORS, Dialect
+from .columns import UNITS, describe
 
 Line = tuple[int, str]
 

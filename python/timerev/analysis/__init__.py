@@ -1,0 +1,1 @@
+"""Which precoder suits a channel: the search, its result, and how that is shown."""

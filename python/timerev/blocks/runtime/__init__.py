@@ -1,0 +1,1 @@
+"""All that deals with GNU Radio's scheduler, lifetimes, tags and messages."""

@@ -1,0 +1,1 @@
+"""The paper's experiments, their verdicts, and the page that shows them."""

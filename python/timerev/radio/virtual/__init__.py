@@ -1,0 +1,1 @@
+"""The simulated front end: RF chains, their impairments, and the multipath between them."""
