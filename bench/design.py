@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 from gnuradio.timerev import design
-from gnuradio.timerev.core.precoding import recipe
+from gnuradio.timerev.core.precoding import scheme_of
 from scipy.linalg import convolution_matrix
 from timing import Spread, time_interleaved
 
@@ -34,8 +34,8 @@ def compare_with_lstsq(cir: np.ndarray) -> None:
         {
             "numpy.linalg.lstsq": solve,
             "design, etr": partial(design, cir, "etr"),
-            "apply, etr, complex64": partial(recipe(CIR_LENGTH, "etr").apply, single),
-            "apply, tr, complex64": partial(recipe(CIR_LENGTH, "tr").apply, single),
+            "apply, etr, complex64": partial(scheme_of("etr").recipe(CIR_LENGTH).apply, single),
+            "apply, tr, complex64": partial(scheme_of("tr").recipe(CIR_LENGTH).apply, single),
         },
         rounds=21,
     )

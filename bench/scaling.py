@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 from gnuradio.timerev import design
 from gnuradio.timerev.core.channels import FadingChannels
+from gnuradio.timerev.core.precoding import scheme_of
 from gnuradio.timerev.sweep import engines
 from gnuradio.timerev.sweep.link import Link
 from memory import megabytes
@@ -37,7 +38,7 @@ def job(work: str, antennas: int, length: int, symbols: int) -> tuple[Callable[[
     channels = FadingChannels(powers / powers.sum(), antennas, seed=0)
     if work == "design":
         return partial(design, channels.draw(0)), 1
-    link = Link(channels, "etr", None, None, "bpsk", symbols, 0)
+    link = Link(channels, scheme_of("etr"), None, None, "bpsk", symbols, 0)
     growth = antennas * symbols // (SIZES[0][0] * SIZES[0][2])
     count = max(1 if work == "flowgraph" else 16, REALIZATIONS[work] // growth)
     # The SNR falls as the array grows, which keeps the error rate alike.

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from . import theory
     from ._kernels import FilterBank, FilterSum, kernel_variants
     from .core.modulation import constellation
-    from .core.precoding import Precoder, design
+    from .core.precoding import design
     from .core.profiles import model1, model2, profile
+    from .core.scheme import Precoder
     from .files.channels import ChannelFile, read_channels
     from .radio.burst import BurstFormat
     from .radio.virtual.impairments import Impairments
@@ -41,7 +42,8 @@ __all__ = [
 _ARRAY_MODULES = {
     "_kernels": ("FilterBank", "FilterSum", "kernel_variants"),
     "core.modulation": ("constellation",),
-    "core.precoding": ("Precoder", "design"),
+    "core.precoding": ("design",),
+    "core.scheme": ("Precoder",),
     "core.profiles": ("model1", "model2", "profile"),
     "files.channels": ("ChannelFile", "read_channels"),
     "radio.burst": ("BurstFormat",),

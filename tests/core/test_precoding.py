@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.timerev import design
 from gnuradio.timerev.core import banded
-from gnuradio.timerev.core.precoding import recipe
+from gnuradio.timerev.core.precoding import scheme_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal
@@ -227,4 +227,4 @@ def test_a_remembered_setting_does_not_excuse_an_equal_bad_one():
 
 def test_a_recipe_refuses_a_channel_of_another_length():
     with pytest.raises(ValueError, match="cir must have 3 taps, not 4"):
-        recipe(3, "etr").apply(random_cir(2, 4))
+        scheme_of("etr").recipe(3).apply(random_cir(2, 4))

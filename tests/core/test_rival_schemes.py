@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import timerev
-from gnuradio.timerev.core.precoding import SCHEMES, check_modulation
+from gnuradio.timerev.core.precoding import SCHEMES, scheme_of
 from links import assert_close, random_cirs
 from scipy import linalg
 
@@ -157,7 +157,7 @@ def test_refusals(cir, settings, message):
 
 
 def test_real_mmse_takes_only_real_modulations():
-    check_modulation("real-mmse", "bpsk")
-    check_modulation("real-mmse", [-3, -1, 3, 1])
+    scheme_of("real-mmse").check_modulation("bpsk")
+    scheme_of("real-mmse").check_modulation([-3, -1, 3, 1])
     with pytest.raises(ValueError, match="imaginary axis"):
-        check_modulation("real-mmse", "qpsk")
+        scheme_of("real-mmse").check_modulation("qpsk")

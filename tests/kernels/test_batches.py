@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from gnuradio.timerev import _kernels
-from gnuradio.timerev.core.precoding import recipe
+from gnuradio.timerev.core.precoding import scheme_of
 from gnuradio.timerev.core.statistics import Tally
 
 POINTS = np.array([1, 1j, -1, -1j], np.complex64)
@@ -52,9 +52,12 @@ def test_symbol_runs():
 @pytest.mark.parametrize("scheme", ["tr", "etr", "mmse"])
 @pytest.mark.parametrize("length", [1, 9, 300])
 def test_designs_together_equal_designs_alone(scheme, length, normal):
-    cirs, settings = 1e-3 * normal(4, 2, length), recipe(length, scheme, 12, noise_power=1e-7)
+    cirs, settings = (
+        1e-3 * normal(4, 2, length),
+        scheme_of(scheme).recipe(length, 12, noise_power=1e-7),
+    )
     cirs[3] = 0
-    designs = settings._apply_to_each(cirs)
+    designs = settings.apply_to_each(cirs)
     for cir in cirs[:3]:
         together, alone = next(designs), settings.apply(cir)
         np.testing.assert_array_equal(together.taps, alone.taps)

@@ -8,6 +8,7 @@ import pytest
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.core.channels import FadingChannels
 from gnuradio.timerev.core.csi import EstimateErrors
+from gnuradio.timerev.core.precoding import scheme_of
 from gnuradio.timerev.sweep import engines
 from gnuradio.timerev.sweep.csi import Csi
 from gnuradio.timerev.sweep.link import Link
@@ -32,7 +33,7 @@ def rayleigh_rate(branches, mu):
 
 def assert_one_tap_rate(knowledge, antennas, snr_db, expected):
     channels = FadingChannels(np.ones(1), antennas, 3)
-    link = Link(channels, "tr", None, None, "bpsk", 100, 3, csi=knowledge)
+    link = Link(channels, scheme_of("tr"), None, None, "bpsk", 100, 3, csi=knowledge)
     (tally,) = engines.run("exact", link, [snr_db], range(2000))
     low, high = tally.interval()
     assert high - low < 0.3 * expected

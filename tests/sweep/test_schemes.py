@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import gr, timerev
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.core.bound import curve_names
-from gnuradio.timerev.core.precoding import SCHEMES, Scheme
+from gnuradio.timerev.core.precoding import SCHEMES, Scheme, known_schemes
 from gnuradio.timerev.sweep.curves import sources
 from gnuradio.timerev.sweep.engines import ENGINES
 from gnuradio.timerev.sweep.runner import Sweep
@@ -31,7 +30,7 @@ def assert_engines_agree(**settings):
             assert abs(found.errors - mean) < 4.5 * np.sqrt(mean), (engine, found)
 
 
-@pytest.mark.parametrize("scheme", curve_names())
+@pytest.mark.parametrize("scheme", known_schemes(bounds=True))
 def test_engines_agree(scheme):
     assert_engines_agree(
         scheme=scheme, modulation="bpsk" if "real" in scheme else ["bpsk", "16qam"]

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ..core.bound import MF_BOUND, EchoFreeChannels, curve_label
 from ..core.channel_statistics import ChannelStatistics, ChannelSums
 from ..core.channels import StoredChannels
 from ..core.means import decibels
-from ..core.precoding import DEFAULT_RATE_BACKOFF, SCHEMES, check_modulation
+from ..core.precoding import known_schemes
+from ..core.scheme import DEFAULT_RATE_BACKOFF, Scheme
 from ..sweep.curves import sources
 from ..sweep.link import Link
 from ..sweep.schemes import check_settings
@@ -31,14 +31,14 @@ _FEWEST_BINS = 512
 _DELAYS_PER_LENGTH = 4  # about what a search costs, for the progress bar alone
 
 
-def suited_schemes(modulation: str) -> list[str]:
+def suited_schemes(modulation: str) -> list[Scheme]:
     """Every scheme that can carry the modulation, and the bound."""
     suited = []
-    for name in SCHEMES:
+    for scheme in known_schemes(bounds=True).values():
         with suppress(ValueError):
-            check_modulation(name, modulation)
-            suited.append(name)
-    return [*suited, MF_BOUND]
+            scheme.check_modulation(modulation)
+            suited.append(scheme)
+    return suited
 
 
 class Analyzer:
@@ -59,10 +59,10 @@ class Analyzer:
             raise ValueError(f"realizations must be at most {len(channels)}, all that the file has")
         self._check_snr()
         self._size = search.sample_size(channels.antennas, channels.cir_length)
-        slow = [name for name in study.scheme if skip_slow and self._is_slow(name)]
+        slow = [scheme for scheme in study.scheme if skip_slow and self._is_slow(scheme)]
         self._left_out = [
-            f"{curve_label(name)} is left out: it is slow at this size, so name it in --scheme."
-            for name in slow
+            f"{scheme.label} is left out: it is slow at this size, so name it in --scheme."
+            for scheme in slow
         ]
         self._table = [link for link in self._table_links() if link.scheme not in slow]
         self._check_table()
@@ -116,16 +116,14 @@ class Analyzer:
                 "rates take ten times longer with each 20 dB; `timerev ber` simulates any SNR"
             )
 
-    def _is_slow(self, scheme: str) -> bool:
+    def _is_slow(self, scheme: Scheme) -> bool:
         channels, total = self.source.channels, self.source.realizations
         # Real MMSE is searched too, which costs about a hundred more designs.
         designs = {"joint-zf": 2 * channels.antennas * total, "real-mmse": 8 * (total + 100)}
-        return designs.get(scheme, 0) * channels.cir_length**3 > _MOST_DENSE_WORK
+        return designs.get(scheme.name, 0) * channels.cir_length**3 > _MOST_DENSE_WORK
 
-    def _link(self, scheme: str, eq_length: int | None = None) -> Link:
-        study, channels = self.study, self.source.channels
-        if scheme == MF_BOUND:
-            channels = EchoFreeChannels(channels)
+    def _link(self, scheme: Scheme, eq_length: int | None = None) -> Link:
+        study, channels = self.study, scheme.channels(self.source.channels)
         delay = None if eq_length is None else study.delay
         return Link(channels, scheme, eq_length, delay, study.modulation[0], 1, study.seed)
 
@@ -137,20 +135,19 @@ class Analyzer:
     def _table_links(self) -> Iterator[Link]:
         length = self.source.channels.cir_length
         for scheme in self.study.scheme:
-            rules = SCHEMES.get(scheme)
-            if rules and rules.eq_length:
+            if scheme.eq_length:
                 # Zero forcing is shown at both lengths, since the longer can be the worse.
-                usual = (rules.eq_length(length), 3 * length - 2)
-                allowed = sorted({min(taps, rules.max_eq_length) for taps in usual})
+                usual = (scheme.eq_length(length), 3 * length - 2)
+                allowed = sorted({min(taps, scheme.max_eq_length) for taps in usual})
                 yield from (self._link(scheme, taps) for taps in self._given_lengths() or allowed)
-            elif rules and rules.backs_off:
+            elif scheme.backs_off:
                 for backoff in self.study.rate_backoff:
                     yield replace(self._link(scheme), rate_backoff=backoff or DEFAULT_RATE_BACKOFF)
             else:
                 yield self._link(scheme)
 
     def _check_table(self) -> None:
-        precoders = [link for link in self._table if link.scheme != MF_BOUND]
+        precoders = [link for link in self._table if not link.scheme.is_bound]
         if not any(link.rate_backoff == 1 for link in precoders):
             raise ValueError("scheme must include a precoder that sends at the full symbol rate")
         if self._given_lengths() and not any(link.eq_length for link in precoders):
@@ -175,7 +172,7 @@ class Analyzer:
         recipe, sent = link.recipe(snr_db), None
         try:
             got = receive(link, snr_db, total, self._size, lambda: self._advance(1))
-            if link.scheme != MF_BOUND:
+            if not link.scheme.is_bound:
                 sample = spread(total, self._size)
                 sent = transmit(link, snr_db, sample, self._bins)
         except ValueError as fault:

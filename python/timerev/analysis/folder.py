@@ -90,7 +90,7 @@ def _result(analysis: Analysis) -> dict[str, Any]:
             "best": _record(analysis, analysis.best),
             "trials": [
                 {
-                    "scheme": trial.link.scheme,
+                    "scheme": trial.link.scheme.name,
                     "eq_length": trial.link.eq_length,
                     "delay": trial.link.delay,
                     "ber": trial.rate,
@@ -105,7 +105,7 @@ def _record(analysis: Analysis, row: Row) -> dict[str, Any]:
     got, sent = row.reception, row.transmission
     low, high = got.tally.interval()
     return {
-        "scheme": row.scheme,
+        "scheme": row.scheme.name,
         "eq_length": row.link.eq_length,
         "delay": None if sent is None else row.delay,
         "rate_backoff": row.rate_backoff,

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ..core.channel_statistics import EMPTY_DB
-from ..core.precoding import SCHEMES
 from ..report.figures import literal, new_figure, style
 from .result import Analysis
 from .text import short_name, title
@@ -42,7 +41,9 @@ def schemes_figure(analysis: Analysis) -> Figure:
     _rates(rates, analysis)
     _search(search, analysis)
     frequencies = _frequency_axis(band, analysis)
-    shown = [r for r in analysis.rows if r.scheme in ("tr", "etr") or r is analysis.recommended]
+    shown = [
+        r for r in analysis.rows if r.scheme.name in ("tr", "etr") or r is analysis.recommended
+    ]
     for index, row in enumerate(shown):
         assert row.transmission is not None
         power = row.transmission.spectrum * len(frequencies)
@@ -74,7 +75,7 @@ def _search(panel: Any, analysis: Analysis) -> None:
         trials = [trial for trial in analysis.trials if trial.link.scheme == scheme]
         rates = np.maximum([trial.rate for trial in trials], _LOWEST_RATE)
         lengths = [trial.link.eq_length for trial in trials]
-        panel.loglog(lengths, rates, **style(index), label=SCHEMES[scheme].label)
+        panel.loglog(lengths, rates, **style(index), label=scheme.label)
     if chosen := analysis.recommended.link.eq_length:
         panel.axvline(chosen, color="0.4", linestyle=":", linewidth=1, label="recommended")
     panel.xaxis.set_major_formatter(ScalarFormatter())

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..core.bound import curve_label
 from ..core.channel_statistics import ChannelStatistics
+from ..core.scheme import Scheme
 from ..sweep.curves import Source
 from ..sweep.link import Link
 from ..sweep.study import Study
@@ -26,7 +26,7 @@ class Row:
     transmission: Transmission | None
 
     @property
-    def scheme(self) -> str:
+    def scheme(self) -> Scheme:
         return self.link.scheme
 
     @property
@@ -81,11 +81,7 @@ class Analysis:
         return [*self._wasted_power(), *self._poor_link(), *self.left_out]
 
     def _wasted_power(self) -> Iterator[str]:
-        shares = {
-            row: self.empty_share(row) or 0.0
-            for row in self.rows
-            if row.scheme in ("etr", "joint-zf")
-        }
+        shares = {row: self.empty_share(row) or 0.0 for row in self.rows if row.scheme.zero_forcing}
         wasteful = [f"{s:.0%} for {row.label}" for row, s in shares.items() if s > _WASTEFUL_SHARE]
         if wasteful:
             where = "empty band edges" if self.statistics.empty_at_edges else "nulls in the band"
@@ -100,7 +96,7 @@ class Analysis:
 
 
 def link_label(link: Link) -> str:
-    name = "ETR (ZF)" if link.scheme == "etr" else curve_label(link.scheme)
+    name = "ETR (ZF)" if link.scheme.name == "etr" else link.scheme.label
     if link.rate_backoff > 1:
         return f"{name} at 1/{link.rate_backoff} rate"
     return name if link.eq_length is None else f"{name}, E = {link.eq_length}"

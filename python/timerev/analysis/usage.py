@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from ..core.channels import noise_power
-from ..core.precoding import SCHEMES
 from ..core.text import shell_word
 from ..sweep.study import Study
 from .result import Analysis
@@ -34,7 +33,7 @@ def ber_command(analysis: Analysis) -> str:
 
 def block_call(analysis: Analysis) -> str:
     settings = _settings(analysis)
-    if SCHEMES[analysis.recommended.scheme].needs_noise_power:
+    if analysis.recommended.scheme.needs_noise_power:
         settings["noise_power"] = float(f"{noise_power(analysis.study.snr[0]):.6g}")
     return f"timerev.precoder(cir, {', '.join(f'{k}={v!r}' for k, v in settings.items())})"
 
@@ -47,8 +46,8 @@ def taps_field(path: Path) -> str:
 def _settings(analysis: Analysis) -> dict[str, object]:
     row = analysis.recommended
     equalizer = {"eq_length": row.link.eq_length, "delay": row.delay} if row.link.eq_length else {}
-    backoff = {"rate_backoff": row.rate_backoff} if SCHEMES[row.scheme].backs_off else {}
-    return {"scheme": row.scheme, **equalizer, **backoff}
+    backoff = {"rate_backoff": row.rate_backoff} if row.scheme.backs_off else {}
+    return {"scheme": row.scheme.name, **equalizer, **backoff}
 
 
 def _text(value: object) -> str:

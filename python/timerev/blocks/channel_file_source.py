@@ -30,8 +30,7 @@ class channel_file_source(ChannelStream):
         realizations: int | None = None,
         first_realization: int = 0,
     ) -> None:
-        options = ReadOptions(variable, axes, domain, dc, sample_rate, rx, normalize, trim, columns)
-        file = read(path, options)
+        file = read(path, ReadOptions.among(locals()))
         if realizations is None:
             realizations = len(file) - checks.whole(
                 "first_realization", first_realization, 0, len(file) - 1

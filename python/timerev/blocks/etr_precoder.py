@@ -1,7 +1,8 @@
 from typing import Any
 
 from ..core import checks
-from ..core.precoding import SCHEMES, Recipe, recipe
+from ..core.precoding import known_schemes
+from ..core.scheme import Recipe
 from .runtime.precoding import TunablePrecoder
 
 
@@ -24,9 +25,10 @@ class etr_precoder(TunablePrecoder):
         symbols: int | None = None,
         guard: int | None = None,
     ) -> None:
-        checks.choice("scheme", scheme, [name for name, s in SCHEMES.items() if s.eq_length])
+        usable = {name: each for name, each in known_schemes().items() if each.eq_length}
+        chosen = usable[checks.choice("scheme", scheme, usable)]
 
         def make_recipe(taps: int) -> Recipe:
-            return recipe(taps, scheme, eq_length, delay, noise_power)
+            return chosen.recipe(taps, eq_length, delay, noise_power)
 
         super().__init__("etr_precoder", make_recipe, cir, antennas, cir_length, symbols, guard)

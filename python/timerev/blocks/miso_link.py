@@ -13,7 +13,7 @@ from ..core.modulation import (
     constellation,
     first_off_constellation,
 )
-from ..core.precoding import SCHEMES, recipe
+from ..core.precoding import known_schemes
 from .base import SAMPLE, Block, Buffers, channel_state
 from .miso_channel import miso_channel
 from .runtime import tags
@@ -46,9 +46,11 @@ class miso_link(Composite):
         antennas, cir_length = checks.antennas(antennas), checks.cir_length(cir_length)
         symbols = checks.whole("symbols", symbols, 1)
         # One precoder serves the whole sweep, so its taps must not depend on the SNR.
-        usable = [name for name, rules in SCHEMES.items() if not rules.needs_noise_power]
-        checks.choice("scheme", scheme, usable)
-        settings = recipe(cir_length, scheme, eq_length, rate_backoff=rate_backoff)
+        usable = {
+            name: each for name, each in known_schemes().items() if not each.needs_noise_power
+        }
+        chosen = usable[checks.choice("scheme", scheme, usable)]
+        settings = chosen.recipe(cir_length, eq_length, rate_backoff=rate_backoff)
         points, seed = constellation(modulation), checks.seed(seed)
         first = checks.whole("first_realization", first_realization, 0)
         sweep = None if sweep_db is None else _Sweep(_noise_powers(sweep_db), points, seed, first)

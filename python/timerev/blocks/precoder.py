@@ -1,6 +1,7 @@
 from typing import Any
 
-from ..core.precoding import Recipe, recipe
+from ..core.precoding import scheme_of
+from ..core.scheme import Recipe
 from .runtime.precoding import TunablePrecoder
 
 
@@ -14,7 +15,7 @@ class precoder(TunablePrecoder):
     def __init__(
         self,
         cir: Any = None,
-        scheme: str = "etr",
+        scheme: Any = "etr",
         eq_length: int | None = None,
         delay: int | None = None,
         noise_power: float | None = None,
@@ -25,6 +26,6 @@ class precoder(TunablePrecoder):
         guard: int | None = None,
     ) -> None:
         def make_recipe(taps: int) -> Recipe:
-            return recipe(taps, scheme, eq_length, delay, noise_power, rate_backoff)
+            return scheme_of(scheme).recipe(taps, eq_length, delay, noise_power, rate_backoff)
 
         super().__init__("precoder", make_recipe, cir, antennas, cir_length, symbols, guard)

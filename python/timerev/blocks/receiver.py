@@ -26,7 +26,7 @@ class receiver(Resettable, ListeningShell):
     """
 
     def __init__(self, format: BurstFormat, schemes: Any = ("tr", "etr")) -> None:
-        names = checked_schemes(schemes)
+        names = tuple(scheme.name for scheme in checked_schemes(schemes))
         worker = _Worker(checked_format(format), names)
         super().__init__("receiver", worker)
         self._worker = worker

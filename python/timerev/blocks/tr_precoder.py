@@ -1,6 +1,6 @@
 from typing import Any
 
-from ..core.precoding import recipe
+from ..core.precoding import scheme_of
 from .runtime.precoding import PrecoderShell
 
 
@@ -22,11 +22,5 @@ class tr_precoder(PrecoderShell):
         guard: int | None = None,
     ) -> None:
         super().__init__(
-            "tr_precoder",
-            lambda taps: recipe(taps, "tr"),
-            cir,
-            antennas,
-            cir_length,
-            symbols,
-            guard,
+            "tr_precoder", scheme_of("tr").recipe, cir, antennas, cir_length, symbols, guard
         )

@@ -8,7 +8,7 @@ from ..analysis import usage as analysis_usage
 from ..analysis.analyzer import Analyzer, suited_schemes
 from ..analysis.text import screen
 from ..core import checks, exact
-from ..core.bound import curve_names
+from ..core.precoding import known_schemes
 from ..core.profiles import MODELS
 from ..sweep.study import Study
 from . import channel_file, written_files
@@ -26,7 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--snr", metavar="DB", help="in dB (default: 10)")
     add("--modulation", metavar="NAME", help=f"{', '.join(exact.MODULATIONS)} (default: qpsk)")
     for flag, kind, metavar, text in (
-        ("--scheme", str, "NAME", f"{', '.join(curve_names())} (default: all that suit)"),
+        (
+            "--scheme",
+            str,
+            "NAME",
+            f"{', '.join(known_schemes(bounds=True))} (default: all that suit)",
+        ),
         ("--eq-length", number_or_text, "E", "taps, or rules such as 3L-2 (default: searched)"),
         ("--rate-backoff", number, "D", "samples a symbol of tr-backoff (default: 4)"),
     ):

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..core.bound import curve_names
 from ..core.modulation import MODULATIONS
+from ..core.precoding import known_schemes
 from ..core.profiles import MODELS
 from ..files import results
 from ..report.table import ber_table
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("--k-factor", number_or_text, "DB", "of a Rician first tap; los is a tgn model's own"),
         ("--correlation", float, "R", "of neighbouring antennas in a model, from -1 to 1"),
         ("--antennas", number, "M", "transmit antennas (default: 4, or the file's)"),
-        ("--scheme", str, "NAME", f"{', '.join(curve_names())} (default: tr etr)"),
+        ("--scheme", str, "NAME", f"{', '.join(known_schemes(bounds=True))} (default: tr etr)"),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
         ("--rate-backoff", number, "D", "samples per symbol of tr-backoff (default: 4)"),
         ("--modulation", str, "NAME", f"{', '.join(MODULATIONS)} (default: bpsk)"),

@@ -93,6 +93,20 @@ class StoredChannels:
         return self.cirs[realization % len(self.cirs)]
 
 
+class EchoFreeChannels:
+    """Each antenna's energy gathered in one tap. TR over these is the matched-filter bound."""
+
+    cir_length = 1
+
+    def __init__(self, channels: Channels) -> None:
+        self.antennas = channels.antennas
+        self._channels = channels
+
+    def draw(self, realization: int) -> np.ndarray:
+        cir = self._channels.draw(realization).astype(np.complex128)
+        return np.linalg.norm(cir, axis=1, keepdims=True).astype(np.complex64)
+
+
 def mean_energy(cir: np.ndarray) -> float:
     """Gamma: the energy of an (antennas, taps) channel, averaged over its antennas."""
     return float(np.vdot(cir, cir).real) / len(cir)

@@ -9,7 +9,7 @@ from scipy.special import j0
 
 from . import checks, streams
 from .ageing import Ageing
-from .precoding import SCHEMES, Precoder, Recipe
+from .scheme import Precoder, Recipe
 
 DEFAULT_PILOTS = 16
 MAX_PILOTS = 4096
@@ -88,7 +88,7 @@ def ideal_gain(recipe: Recipe, precoder: Precoder, cir: np.ndarray) -> complex:
     """What endless pilots would measure behind the true channel: the pulse at its delay."""
     gain = complex(precoder.pulse(cir)[precoder.delay])
     # Turning such a pulse would bring its interference onto the real axis.
-    return complex(gain.real) if SCHEMES[recipe.scheme].real_symbols else gain
+    return complex(gain.real) if recipe.scheme.real_symbols else gain
 
 
 def pilot_gain(received: np.ndarray, sent: np.ndarray, correct_phase: bool) -> complex:

@@ -8,7 +8,7 @@ import numpy as np
 from . import checks, profiles
 from .channels import FadingChannels
 from .means import Estimate, Means
-from .precoding import recipe
+from .precoding import scheme_of
 from .streams import Purpose
 
 
@@ -23,7 +23,16 @@ def split_power(pulse: np.ndarray, delay: int) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Powers:
-    """Mean powers in units of rho Gamma, and ratios of those means. All are linear."""
+    """Mean powers in units of rho Gamma, and ratios of those means. All are linear.
+
+    Attributes:
+        realizations, eq_length: the settings used; the latter is None without an equalizer.
+        signal, isi, total: at the intended receiver; each is an `Estimate`, as is all below.
+        unintended_signal, unintended_isi, unintended_total: the same behind another channel.
+        signal_to_isi: signal / isi.
+        effective_focusing: signal / unintended_signal.
+        apparent_focusing: total / unintended_total.
+    """
 
     realizations: int
     eq_length: int | None
@@ -34,31 +43,37 @@ class Powers:
     unintended_isi: Estimate
     unintended_total: Estimate
     signal_to_isi: Estimate
-    effective_focusing: Estimate  # signal / unintended_signal
-    apparent_focusing: Estimate  # total / unintended_total
+    effective_focusing: Estimate
+    apparent_focusing: Estimate
 
 
 def measure(
     profile: Any,
     antennas: int,
-    scheme: str,
+    scheme: Any,
     eq_length: int | None = None,
     noise_power: float | None = None,
     realizations: int = 1000,
     seed: int = 0,
     rate_backoff: int | None = None,
 ) -> Powers:
-    """Average the powers of a scheme's pulse over fading channels with the tap powers `profile`.
+    """The mean `Powers` of a scheme's pulse c over Rayleigh fading channels.
 
-    The intended receiver's channels are those that the error-rate engines draw from `seed`. The
-    unintended receiver has independent ones of the same profile, and its "signal" is what it
-    gets at the focusing instant. `scheme`, `eq_length`, `noise_power` and `rate_backoff` are
-    those of `design`. With a back-off, only the samples that a receiver takes count.
+    Signal power is |c[delay]|^2, and ISI the rest of |c|^2. The unintended receiver has
+    independent channels of the same profile, and its "signal" is what it gets at the focusing
+    instant. With a back-off, only the samples that a receiver takes count.
+
+    Args:
+        profile: linear tap powers, (L,); they are scaled to sum to one.
+        antennas: M.
+        scheme, eq_length, noise_power, rate_backoff: as for `design`.
+        realizations: how many channels, at least 2.
+        seed: gives the channels that the error-rate engines draw from it.
     """
     tap_powers = profiles.normalized(profile)
     intended = FadingChannels(tap_powers, antennas, seed)
     unintended = FadingChannels(tap_powers, antennas, seed, Purpose.UNINTENDED_CHANNEL)
-    settings = recipe(len(tap_powers), scheme, eq_length, None, noise_power, rate_backoff)
+    settings = scheme_of(scheme).recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
     means = Means(6)
     for realization in range(realizations):

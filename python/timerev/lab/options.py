@@ -4,8 +4,6 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from ..core import checks
-from ..core.bound import MF_BOUND
-from ..core.precoding import SCHEMES, recipe
 from ..core.profiles import MODELS
 from ..files.channels import ReadOptions, locate, read
 from ..radio.burst import BurstFormat
@@ -104,6 +102,8 @@ class LinkOptions:
     def config(self) -> dict[str, Any]:
         """Plain values for a result file; `from_config` gives these options back."""
         values = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.scheme:
+            values["scheme"] = [scheme.name for scheme in self.scheme]
         listed = {name: list(value) for name, value in values.items() if isinstance(value, tuple)}
         return {"command": "link", **values, **listed}
 
@@ -117,7 +117,8 @@ class LinkOptions:
         """Each scheme's equalizer length."""
         length = self.cir_length
         return {
-            name: recipe(length, name, self.eq_length, None, 1.0).eq_length for name in self.scheme
+            each.name: each.recipe(length, self.eq_length, None, 1.0).eq_length
+            for each in self.scheme
         }
 
     def multipath(self) -> Any:
@@ -148,11 +149,9 @@ class LinkOptions:
 
     def _check_schemes(self) -> None:
         study = Study(scheme=_or(self.scheme, ("tr", "etr")), eq_length=self.eq_length)
-        if MF_BOUND in study.scheme:
-            raise ValueError(f"{MF_BOUND} is a curve of timerev ber, not a signal to send")
         checked_schemes(study.scheme)
         eq_length = resolve_eq_length(study.eq_length[0], self.cir_length)
-        if eq_length is not None and not any(SCHEMES[name].eq_length for name in study.scheme):
+        if eq_length is not None and not any(scheme.eq_length for scheme in study.scheme):
             raise ValueError("--eq-length must go with a scheme that has an equalizer")
         self._set(scheme=study.scheme, eq_length=eq_length)
         self.eq_lengths()

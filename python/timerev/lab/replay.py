@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core import checks
-from ..core.precoding import SCHEMES
+from ..core.precoding import scheme_of
 from ..files.recordings import Recorder, Recording, read_recording
 from ..radio.burst import BurstFormat
 from .options import FORMAT_FIELDS, LinkOptions
@@ -56,7 +56,7 @@ def _eq_lengths(notes: dict[str, Any]) -> dict[str, int | None]:
     if not isinstance(stored, dict):
         raise ValueError(f"the recording's eq_lengths must be a JSON object, not {stored!r}")
     return {
-        checks.choice("the recording's scheme", name, SCHEMES): (
+        scheme_of(name, "the recording's scheme").name: (
             None if taps is None else checks.whole("the recording's eq_length", taps, 1)
         )
         for name, taps in stored.items()

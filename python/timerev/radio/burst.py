@@ -14,7 +14,8 @@ import numpy as np
 from .. import _kernels
 from ..core import checks, streams
 from ..core.modulation import MODULATIONS, constellation
-from ..core.precoding import SCHEMES
+from ..core.precoding import known_schemes, scheme_of
+from ..core.scheme import Scheme
 from . import header
 
 VERSION = 1
@@ -47,20 +48,22 @@ def known_symbols(word: int, count: int) -> np.ndarray:
 
 def scheme_id(scheme: str) -> int:
     """Derived from the name, so that adding a scheme renumbers none."""
-    return zlib.crc32(checks.choice("scheme", scheme, SCHEMES).encode()) % 2**header.KIND_BITS
+    return zlib.crc32(scheme_of(scheme).name.encode()) % 2**header.KIND_BITS
 
 
 def radio_schemes() -> list[str]:
-    return [name for name in SCHEMES if not unfit_for_bursts(name)]
+    return [name for name, scheme in known_schemes().items() if not unfit_for_bursts(scheme)]
 
 
-def unfit_for_bursts(scheme: str) -> str | None:
+def unfit_for_bursts(scheme: Scheme) -> str | None:
     """Why a radio link cannot carry the scheme, if it cannot."""
-    if SCHEMES[scheme].real_symbols:
+    if scheme.is_bound:
+        return "it is a curve of timerev ber, not a signal to send"
+    if scheme.real_symbols:
         return "it needs real symbols, and a burst's preamble, header and pilots are complex"
-    if SCHEMES[scheme].backs_off:
+    if scheme.backs_off:
         return "a burst has one symbol rate, that of the sounding"
-    if scheme == "none":
+    if scheme.name == "none":
         return "echoes would hide the headers, so only the best channels' errors would be counted"
     return None
 
@@ -176,7 +179,9 @@ class BurstFormat:
         fields = header.decode(symbols, self.signature)
         if fields is None:
             return None
-        return next(((fields[0], name) for name in SCHEMES if scheme_id(name) == fields[1]), None)
+        return next(
+            ((fields[0], name) for name in known_schemes() if scheme_id(name) == fields[1]), None
+        )
 
     def payload(self, number: int) -> np.ndarray:
         symbols = np.empty(self.symbols, np.complex64)

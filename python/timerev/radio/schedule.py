@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from ..core.scheme import Scheme
 from .burst import NUMBERS
 
 # In seconds: how far ahead of a device's clock a burst is handed over, at first and at most.
@@ -94,7 +95,7 @@ class DeviceTimeline(Timeline):
 class Plan:
     """A transmitter's settings; times are in seconds, and a limit of 0 is none."""
 
-    schemes: tuple[str, ...]
+    schemes: tuple[Scheme, ...]
     sounding_period: float
     estimate_timeout: float
     bursts: int = 0
@@ -122,7 +123,7 @@ class Schedule:
         self._sounded_in_period = self._bursts_at_sounding = 0
 
     @property
-    def scheme(self) -> str:
+    def scheme(self) -> Scheme:
         """That of the next data burst."""
         return self._plan.schemes[self.bursts % len(self._plan.schemes)]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.precoding import SCHEMES, Precoder, design, recipe
+from ..core.precoding import design, scheme_of
+from ..core.scheme import Precoder, Scheme
 from .burst import BurstFormat, unfit_for_bursts
 from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
 from .sounding import ChannelEstimate
@@ -19,16 +19,16 @@ from .transmit import Burst, Modulator
 _MOST_UNANSWERED = 5
 
 
-def checked_schemes(value: Any) -> tuple[str, ...]:
+def checked_schemes(value: Any) -> tuple[Scheme, ...]:
     if isinstance(value, str) or not isinstance(value, Sequence):
         raise TypeError(f"schemes must be a tuple of names, such as ('tr', 'etr'), not {value!r}")
-    names = tuple(checks.choice("schemes", name, SCHEMES) for name in value)
-    if not names or len(set(names)) < len(names):
+    schemes = tuple(scheme_of(each, "schemes", bounds=True) for each in value)
+    if not schemes or len({scheme.name for scheme in schemes}) < len(schemes):
         raise ValueError(f"schemes must name at least one scheme and none twice, not {value!r}")
-    for name in names:
-        if reason := unfit_for_bursts(name):
-            raise ValueError(f"a radio link cannot carry scheme {name!r}: {reason}")
-    return names
+    for scheme in schemes:
+        if reason := unfit_for_bursts(scheme):
+            raise ValueError(f"a radio link cannot carry scheme {scheme.name!r}: {reason}")
+    return schemes
 
 
 class Sender:
@@ -38,7 +38,7 @@ class Sender:
         self, format: BurstFormat, plan: Plan, eq_length: int | None, device_rate: float | None
     ) -> None:
         for scheme in plan.schemes:
-            recipe(format.cir_length, scheme, eq_length, None, 1.0).check_antennas(format.antennas)
+            scheme.recipe(format.cir_length, eq_length, None, 1.0).check_antennas(format.antennas)
         self._plan, self._eq_length = plan, eq_length
         self._modulator = Modulator(format)
         echoes = format.cir_length * format.samples_per_symbol
@@ -64,7 +64,7 @@ class Sender:
             return schedule.book_sounding(samples.shape[1], now), samples
         if step is not Step.DATA:
             return step
-        scheme = schedule.scheme
+        scheme = schedule.scheme.name
         burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme])
         samples = self._counted(burst)
         return schedule.book_data(samples.shape[1]), samples
@@ -72,7 +72,7 @@ class Sender:
     def use(self, estimate: ChannelEstimate) -> None:
         """Raises ValueError, and changes nothing, if no precoder can be designed from it."""
         precoders = {
-            scheme: design(estimate.cir, scheme, self._eq_length, None, estimate.noise_power)
+            scheme.name: design(estimate.cir, scheme, self._eq_length, None, estimate.noise_power)
             for scheme in self._plan.schemes
         }
         if self.schedule.accept(estimate.sounding):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _kernels
-from ..core.precoding import Precoder
+from ..core.scheme import Precoder
 from .burst import BurstFormat, checked_format
 from .shaping import pulse_taps
 from .training import Training

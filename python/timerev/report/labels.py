@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from ..core.bound import curve_label
-from ..core.precoding import SCHEMES
+from ..core.precoding import scheme_of
 from ..core.text import printable
 from ..files.results import Point
 
@@ -13,8 +12,9 @@ AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 def _scheme(point: Point) -> str:
-    label = curve_label(point.scheme)
-    if point.scheme in SCHEMES and SCHEMES[point.scheme].backs_off:
+    scheme = scheme_of(point.scheme, bounds=True)
+    label = scheme.label
+    if scheme.backs_off:
         label += f", rate 1/{point.rate_backoff}"
     return label if point.eq_length is None else f"{label}, E = {point.eq_length}"
 

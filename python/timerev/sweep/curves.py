@@ -1,16 +1,18 @@
 """Expands a study into its curves, opening channel files and checking every combination."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from ..core.ageing import ageing_of
-from ..core.bound import MF_BOUND
 from ..core.channels import Channels, FadingChannels
+from ..core.csi import DEFAULT_PILOTS, EstimateErrors
 from ..core.profiles import MODELS, profile
 from ..core.statistics import Tally
 from ..files.channels import locate, read
 from ..files.results import Point
-from . import csi, models, schemes
+from . import models, schemes
+from .csi import Csi
 from .link import Link
 from .study import Study
 
@@ -42,7 +44,7 @@ class Curve:
             source.name,
             source.tap_spacing,
             link.channels.antennas,
-            link.scheme,
+            link.scheme.name,
             link.eq_length,
             link.modulation,
             snr_db,
@@ -68,12 +70,32 @@ def expand(study: Study) -> list[Curve]:
         for source in sources(study)
         for link in schemes.links(study, source.channels)
     ]
-    known = csi.combinations(study)
+    known = _csi_combinations(study)
     return [each for curve in curves for each in _with_csi(curve, known)]
 
 
-def _with_csi(curve: Curve, known: list[csi.Csi]) -> list[Curve]:
-    if curve.link.scheme == MF_BOUND:
+def _csi_combinations(study: Study) -> list[Csi]:
+    if (study.doppler == (None,)) != (study.age == (None,)):
+        raise ValueError("doppler (Hz) and age (s) must be given together")
+    counted = study.pilots != (None,)
+    gains = [gain or ("pilots" if counted else "ideal") for gain in study.receiver_gain]
+    if counted and "pilots" not in gains:
+        raise ValueError("pilots must go with the receiver_gain 'pilots'")
+    counts = [count or DEFAULT_PILOTS for count in study.pilots]
+    if "pilots" in gains and max(counts) > study.symbols:
+        raise ValueError(f"pilots must be at most symbols, {study.symbols}, not {max(counts)}")
+    receivers = [(gain, n) for gain in gains for n in (counts if gain == "pilots" else [None])]
+    every = itertools.product(study.estimate_error, study.doppler, study.age, receivers)
+    return list(
+        dict.fromkeys(
+            Csi(EstimateErrors(error, doppler or 0.0, age or 0.0), *receiver)
+            for error, doppler, age, receiver in every
+        )
+    )
+
+
+def _with_csi(curve: Curve, known: list[Csi]) -> list[Curve]:
+    if curve.link.scheme.is_bound:
         return [curve]
     if not all(each.errors.perfect for each in known):
         # Measured here, once, instead of in every job.

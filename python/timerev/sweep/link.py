@@ -1,16 +1,19 @@
 """One curve's link: all that an engine needs, apart from the SNR and the realizations."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import _kernels
+from ..core import streams
 from ..core.ageing import ageing_of
-from ..core.bound import MF_BOUND
 from ..core.channels import Channels, noise_power
-from ..core.csi import ideal_gain
-from ..core.precoding import Precoder, Recipe, recipe
-from .csi import Csi, gains_from_pilots
+from ..core.csi import ideal_gain, pilot_gain
+from ..core.modulation import constellation
+from ..core.scheme import Precoder, Recipe, Scheme
+from .csi import Csi
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +27,8 @@ class Response:
 
 @dataclass(frozen=True)
 class Link:
-    """The matched-filter bound is TR, and its `channels` are `EchoFreeChannels`."""
-
     channels: Channels
-    scheme: str
+    scheme: Scheme
     eq_length: int | None
     delay: int | None
     modulation: str
@@ -38,9 +39,8 @@ class Link:
 
     def recipe(self, snr_db: float) -> Recipe:
         """Equal for all SNRs unless the scheme's design depends on the noise."""
-        length = self.channels.cir_length
-        scheme, noise = "tr" if self.scheme == MF_BOUND else self.scheme, noise_power(snr_db)
-        return recipe(length, scheme, self.eq_length, self.delay, noise, self.rate_backoff)
+        length, noise = self.channels.cir_length, noise_power(snr_db)
+        return self.scheme.recipe(length, self.eq_length, self.delay, noise, self.rate_backoff)
 
     def recipes(self, snrs: Sequence[float]) -> dict[Recipe, list[float]]:
         """Each different design, with the SNRs that share it."""
@@ -61,7 +61,7 @@ class Link:
         response = self.response(recipe, realization)
         if self.csi.pilots is None:
             return [(response, snrs)]
-        gains = gains_from_pilots(self, recipe, response, realization, snrs)
+        gains = self._gains_from_pilots(recipe, response, realization, snrs)
         return [(replace(response, gain=g), [snr]) for g, snr in zip(gains, snrs, strict=True)]
 
     def _design(self, recipe: Recipe, cir: np.ndarray, realization: int) -> Precoder:
@@ -74,3 +74,25 @@ class Link:
         if self.csi.receiver_gain != "ideal":
             return precoder
         return replace(precoder, gain=ideal_gain(recipe, precoder, cir))
+
+    def _gains_from_pilots(
+        self, recipe: Recipe, response: Response, realization: int, snrs: list[float]
+    ) -> list[complex]:
+        """What `pilot_correction` measures at each SNR, on the flowgraph's symbols and noise."""
+        pilots, delay, spacing = self.csi.pilots, response.delay, recipe.rate_backoff
+        assert pilots is not None
+        # The symbols that follow the pilots reach back into them.
+        sent = np.empty(min(pilots + delay, self.symbols), np.complex64)
+        key = streams.key(self.seed, realization, streams.Purpose.SYMBOLS)
+        _kernels.random_symbols(key, 0, constellation(self.modulation), sent)
+        clean = np.convolve(sent, response.pulse)[delay : delay + pilots]
+        noise = np.empty(pilots * spacing, np.complex64)
+        key = streams.key(self.seed, realization, streams.Purpose.NOISE)
+        _kernels.gaussian(key, recipe.delay, noise)
+        turn = not recipe.scheme.real_symbols
+        return [
+            pilot_gain(
+                clean + math.sqrt(noise_power(snr_db)) * noise[::spacing], sent[:pilots], turn
+            )
+            for snr_db in snrs
+        ]

@@ -3,12 +3,9 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..core import profiles
-
-if TYPE_CHECKING:
-    from .study import Study
+from .study import Study
 
 _OPTIONS = ("tap_spacing", "bandwidth", "k_factor", "correlation")
 
@@ -23,7 +20,7 @@ class Setting:
     correlation: float | None
 
 
-def settings(name: str, study: "Study") -> Iterator[Setting]:
+def settings(name: str, study: Study) -> Iterator[Setting]:
     for tap_spacing, bandwidth in itertools.product(study.tap_spacing, study.bandwidth):
         spacing = profiles.spacing(name, tap_spacing, bandwidth)
         k_factors = dict.fromkeys(profiles.k_factor_db(name, spacing, k) for k in study.k_factor)
@@ -31,7 +28,7 @@ def settings(name: str, study: "Study") -> Iterator[Setting]:
             yield Setting(spacing, *values)
 
 
-def unused_by_file(name: str, study: "Study") -> list[str]:
+def unused_by_file(name: str, study: Study) -> list[str]:
     """A note on the models' options that pass a file by. Refuses them if no model takes them."""
     given = " and ".join(option for option in _OPTIONS if getattr(study, option) != (None,))
     if not given:

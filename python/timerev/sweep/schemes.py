@@ -3,36 +3,28 @@
 import itertools
 from collections.abc import Iterator
 
-from ..core.bound import MF_BOUND, EchoFreeChannels
 from ..core.channels import Channels
-from ..core.precoding import SCHEMES, check_modulation, recipe
 from .link import Link
 from .study import Study, resolve_eq_length
 
 
 def check_settings(study: Study) -> None:
     """Refuse a setting that no scheme would use, and a modulation that one cannot carry."""
-    rules = {name: SCHEMES[name] for name in study.scheme if name != MF_BOUND}
-    if study.delay is not None and not any(each.eq_length for each in rules.values()):
+    if study.delay is not None and not any(scheme.eq_length for scheme in study.scheme):
         raise ValueError("delay must go with a scheme that has an equalizer")
-    if study.rate_backoff != (None,) and not any(each.backs_off for each in rules.values()):
+    if study.rate_backoff != (None,) and not any(scheme.backs_off for scheme in study.scheme):
         raise ValueError("rate_backoff must go with the scheme tr-backoff")
-    for scheme, modulation in itertools.product(rules, study.modulation):
-        check_modulation(scheme, modulation)
+    for scheme, modulation in itertools.product(study.scheme, study.modulation):
+        scheme.check_modulation(modulation)
 
 
-def links(study: Study, channels: Channels) -> Iterator[Link]:
-    length = channels.cir_length
+def links(study: Study, source: Channels) -> Iterator[Link]:
     for modulation, scheme in itertools.product(study.modulation, study.scheme):
-        common = (modulation, study.symbols, study.seed)
-        if scheme == MF_BOUND:
-            yield Link(EchoFreeChannels(channels), scheme, None, None, *common)
-            continue
-        delay, lengths = None, [None]
-        if SCHEMES[scheme].eq_length:
-            delay, lengths = study.delay, study.eq_length
+        channels, common = scheme.channels(source), (modulation, study.symbols, study.seed)
+        length = channels.cir_length
+        delay, lengths = (study.delay, study.eq_length) if scheme.eq_length else (None, [None])
         recipes = (
-            recipe(length, scheme, resolve_eq_length(rule, length), delay, 1.0, step)
+            scheme.recipe(length, resolve_eq_length(rule, length), delay, 1.0, step)
             for rule, step in itertools.product(lengths, study.rate_backoff)
         )
         for each in dict.fromkeys(recipes):

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core import checks, correlation, exact, profiles
-from ..core.bound import curve_names
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
-from ..core.precoding import MAX_RATE_BACKOFF
+from ..core.precoding import scheme_of
+from ..core.scheme import MAX_RATE_BACKOFF, Scheme
 from ..files.channels import ReadOptions
 from . import csi
 from .engines import DEFAULT_ENGINE, ENGINES
@@ -63,7 +63,7 @@ class Study:
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
             "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
-            "scheme": _each("scheme", self.scheme, _one_of(curve_names())),
+            "scheme": _each("scheme", self.scheme, _scheme),
             "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
             "modulation": _each("modulation", self.modulation, _one_of(MODULATIONS)),
             "snr": _merged(_each("snr", self.snr, _snr_values)),
@@ -96,7 +96,7 @@ class Study:
             raise ValueError(f"a study must have at most {MAX_POINTS} points, not {points}")
 
     def read_options(self) -> ReadOptions:
-        return ReadOptions(**{each.name: getattr(self, each.name) for each in fields(ReadOptions)})
+        return ReadOptions.among(vars(self))
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Study":
@@ -106,9 +106,10 @@ class Study:
 
     def config(self) -> dict[str, Any]:
         """Plain values for a result file; `from_config` gives this study back."""
+        values = {**vars(self), "scheme": tuple(scheme.name for scheme in self.scheme)}
         return {
             name: (list(value) if value != (None,) else None) if isinstance(value, tuple) else value
-            for name, value in asdict(self).items()
+            for name, value in values.items()
         }
 
 
@@ -160,6 +161,10 @@ def _up_to(limit: int) -> Check:
 
 def _one_of(options: Any) -> Check:
     return lambda name, value: checks.choice(name, value, options)
+
+
+def _scheme(name: str, value: Any) -> Scheme:
+    return scheme_of(value, name, bounds=True)
 
 
 def _fraction(name: str, value: Any) -> float:

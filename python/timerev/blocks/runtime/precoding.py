@@ -11,7 +11,7 @@ from ... import _kernels
 from ...core import checks
 from ...core.csi import ideal_gain
 from ...core.modulation import DEFAULT_SYMBOLS
-from ...core.precoding import SCHEMES, Precoder, Recipe, recipe
+from ...core.scheme import Precoder, Recipe
 from ..base import SAMPLE, Block, Buffers, channel_state
 from . import tags
 from .channel_state import channel_shape, replacement
@@ -66,8 +66,8 @@ class TunablePrecoder(PrecoderShell):
     def set_noise_power(self, noise_power: float | None) -> None:
         """Change N0/rho: from the next burst, or at once in a continuous stream."""
         old = self._worker.recipe
-        new = recipe(
-            old.cir_length, old.scheme, old.eq_length, old.delay, noise_power, old.rate_backoff
+        new = old.scheme.recipe(
+            old.cir_length, old.eq_length, old.delay, noise_power, old.rate_backoff
         )
         if new != old:
             self._worker.redesign(recipe=new)
@@ -88,7 +88,7 @@ class _Worker(Block):
     ) -> None:
         recipe.check_antennas(shape[0])
         self.recipe = recipe
-        self._step, self._real_only = recipe.rate_backoff, SCHEMES[recipe.scheme].real_symbols
+        self._step, self._real_only = recipe.rate_backoff, recipe.scheme.real_symbols
         self._inlet, self._fixed, self._shape, self._symbols = inlet, fixed, shape, symbols
         self._design = None if fixed is None else recipe.apply(fixed)
         length = recipe.taps_length
@@ -200,7 +200,7 @@ class _Worker(Block):
         design = next(self._ahead, None)
         if design is None:
             samples = ((self._symbols or 0) + self._tail) * self._shape[0]
-            self._ahead = self.recipe._apply_to_each(cirs[: 1 + _DESIGNED_AHEAD // samples].copy())
+            self._ahead = self.recipe.apply_to_each(cirs[: 1 + _DESIGNED_AHEAD // samples].copy())
             design = next(self._ahead)
         if truth is None:
             return design
@@ -238,7 +238,7 @@ class _Worker(Block):
                 self._tag(self._origin + total * step, [tags.make(tags.END, pmt.PMT_T)])
         if self._real_only and len(symbols) and np.abs(symbols.imag).max() > 1e-3:
             raise ValueError(
-                f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme!r}, "
+                f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme.name!r}, "
                 "which leaves its interference on the imaginary axis"
             )
         return self._spread(symbols)

@@ -3,8 +3,8 @@
 import errno
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Raw:
     by_ports: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """None leaves a value to the file. `axes` is kept as text, "realizations,antennas=4,taps"."""
 
@@ -77,6 +77,11 @@ class ReadOptions:
             raise ValueError("dc must go with a frequency response, not with domain time")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> "ReadOptions":
+        """Picked by name from a caller's arguments or a study's fields."""
+        return cls(**{field.name: values[field.name] for field in fields(cls)})
 
     @property
     def axis_lengths(self) -> dict[str, int | None]:

@@ -53,8 +53,7 @@ def read_channels(
 
     None leaves a value to the file. Where that is ambiguous, a ValueError names the option.
     """
-    options = ReadOptions(variable, axes, domain, dc, sample_rate, rx, normalize, trim, columns)
-    return read(path, options)
+    return read(path, ReadOptions.among(locals()))
 
 
 def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.channels import FadingChannels
 from ...core.means import decibels
 from ...core.powers import split_power
-from ...core.precoding import SCHEMES, design
+from ...core.precoding import design, scheme_of
 from ...core.profiles import model2
 from ...report.figures import new_figure, style
 from .estimates import ANTENNAS
@@ -23,7 +23,7 @@ def run(settings: Settings) -> Outcome:
     powers, focused = {}, []
     for scheme, eq_length in (("tr", None), ("etr", length), ("etr", 3 * length - 2)):
         precoder = design(cir, scheme, eq_length)
-        name = f"{SCHEMES[scheme].label} pulse" + (f", E = {eq_length}" if eq_length else "")
+        name = f"{scheme_of(scheme).label} pulse" + (f", E = {eq_length}" if eq_length else "")
         responses[name] = pulse = precoder.pulse(cir)
         powers[name] = split_power(pulse, precoder.delay)
         focused.append(np.abs(pulse).argmax() == precoder.delay)

@@ -12,7 +12,6 @@ from ...blocks.one_tap_receiver import one_tap_receiver
 from ...blocks.pilot_correction import pilot_correction
 from ...blocks.runtime.precoding import PrecoderShell
 from ...blocks.symbol_source import symbol_source
-from ...core.precoding import SCHEMES
 from ...core.statistics import Tally
 from ..link import Link
 
@@ -63,5 +62,5 @@ def _csi_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]
             imperfect_estimate(states, **vars(known.errors), receiver_gain=gain, seed=link.seed)
         )
     if known.pilots:
-        correctors.append(pilot_correction(known.pilots, not SCHEMES[link.scheme].real_symbols))
+        correctors.append(pilot_correction(known.pilots, not link.scheme.real_symbols))
     return estimators, correctors

@@ -1,0 +1,168 @@
+"""A precoding scheme, its checked settings, and the precoder that they give for a channel."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from . import checks
+from .channels import Channels, EchoFreeChannels
+from .convolution import pulse
+from .modulation import constellation
+
+DEFAULT_RATE_BACKOFF = 4
+MAX_RATE_BACKOFF = 4096
+
+# Unit-energy taps and their gain, or None for a channel that must be designed alone.
+BatchDesigns = Sequence[tuple[np.ndarray, complex] | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Precoder:
+    """The filters for one channel h, and what its receiver needs to know.
+
+    Antenna i sends s * w_i, so the receiver gets s * c, with the pulse c = sum_i w_i * h_i. It
+    recovers symbol n as y[n rate_backoff + delay] / gain.
+
+    Attributes:
+        taps: w, complex128 of shape (antennas, N), with unit total energy.
+        delay: where the receiver samples the pulse, in samples.
+        gain: c[delay], in the channel's units. A scheme for real symbols has only its real part,
+            since its receiver must not turn the pulse.
+        rate_backoff: samples from one symbol to the next.
+    """
+
+    taps: np.ndarray
+    delay: int
+    gain: complex
+    rate_backoff: int = 1
+
+    def pulse(self, cir: Any) -> np.ndarray:
+        """The pulse sum_i w_i * h_i, of N + L - 1 samples, behind any `cir` of (antennas, L)."""
+        channel = checks.cir(cir)
+        if len(channel) != len(self.taps):
+            raise ValueError(f"cir must have {len(self.taps)} antennas, not {len(channel)}")
+        return pulse(self.taps, channel)
+
+    def symbol_pulse(self, cir: Any) -> tuple[np.ndarray, int]:
+        """The samples of `pulse(cir)` that the receiver takes, and the symbol's index there."""
+        index, first = divmod(self.delay, self.rate_backoff)
+        return self.pulse(cir)[first :: self.rate_backoff], index
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`taps` maps a channel at unit peak, the recipe and N0/rho in that channel's units to
+    (antennas, recipe.taps_length) taps at any scale, whose pulse peaks at recipe.delay.
+    """
+
+    label: str
+    taps: Callable[[np.ndarray, "Recipe", float], np.ndarray]
+    # The default equalizer length for a channel length; None for a scheme with no equalizer.
+    eq_length: Callable[[int], int] | None = None
+    needs_noise_power: bool = False
+    max_eq_length: int = checks.MAX_EQ_LENGTH
+    real_symbols: bool = False
+    backs_off: bool = False
+    # Raises ValueError for a number of antennas and of channel taps that it cannot serve.
+    check_size: Callable[[int, int], None] | None = None
+    # Designs (channels, antennas, taps) at once, from eq_length, delay and noise_power.
+    batch: Callable[[np.ndarray, int, int, float], BatchDesigns] | None = None
+    zero_forcing: bool = False
+    # The matched-filter bound: a curve to compare with, and no signal that can be sent.
+    is_bound: bool = False
+    # What files and headers call it; filled in when it is looked up.
+    name: str = ""
+
+    def channels(self, channels: Channels) -> Channels:
+        """The channels that it is designed for and sent over."""
+        return EchoFreeChannels(channels) if self.is_bound else channels
+
+    def check_modulation(self, modulation: Any) -> None:
+        if self.real_symbols and np.abs(constellation(modulation).imag).max() > 1e-6:
+            raise ValueError(
+                f"modulation must be real, such as bpsk, for scheme {self.name!r}, which leaves "
+                f"its interference on the imaginary axis; not {modulation!r}"
+            )
+
+    def recipe(
+        self,
+        cir_length: int,
+        eq_length: int | None = None,
+        delay: int | None = None,
+        noise_power: float | None = None,
+        rate_backoff: int | None = None,
+    ) -> "Recipe":
+        """Check the settings of `design` once, for any number of channels of one length."""
+        if eq_length is not None:
+            eq_length = checks.whole("eq_length", eq_length, 1, checks.MAX_EQ_LENGTH)
+        if noise_power is not None:
+            noise_power = checks.real("noise_power", noise_power, 0)
+        elif self.needs_noise_power:
+            raise ValueError(f"noise_power (N0/rho) must be given for scheme {self.name!r}")
+        if rate_backoff is not None:
+            rate_backoff = checks.whole("rate_backoff", rate_backoff, 1, MAX_RATE_BACKOFF)
+        if self.eq_length is None:
+            eq_length, peak = None, cir_length - 1
+            if delay is not None and checks.whole("delay", delay, 0) != peak:
+                raise ValueError(f"delay must be {peak} for scheme {self.name!r}, not {delay}")
+        else:
+            eq_length = eq_length or self.eq_length(cir_length)
+            if eq_length > self.max_eq_length:
+                raise ValueError(
+                    f"eq_length must be at most {self.max_eq_length} for scheme {self.name!r}, "
+                    f"not {eq_length}"
+                )
+            peak = cir_length - 1 + (eq_length - 1) // 2
+            if delay is not None:
+                peak = checks.whole("delay", delay, 0, 2 * cir_length + eq_length - 3)
+        used_noise = noise_power if noise_power and self.needs_noise_power else 0.0
+        spacing = (rate_backoff or DEFAULT_RATE_BACKOFF) if self.backs_off else 1
+        return Recipe(cir_length, self, eq_length, peak, used_noise, spacing)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A scheme with its settings checked and its defaults filled in."""
+
+    cir_length: int
+    scheme: Scheme
+    eq_length: int | None
+    delay: int
+    noise_power: float
+    rate_backoff: int = 1
+
+    @property
+    def taps_length(self) -> int:
+        return self.cir_length + (self.eq_length or 1) - 1
+
+    def check_antennas(self, antennas: int) -> None:
+        """Refuse now what `apply` would refuse for every channel of that many antennas."""
+        if self.scheme.check_size:
+            self.scheme.check_size(antennas, self.cir_length)
+
+    def apply(self, cir: np.ndarray) -> Precoder:
+        """Design for one channel, which has the length that the recipe was made for."""
+        channel, scheme = checks.cir_array(cir), self.scheme
+        if channel.shape[1] != self.cir_length:
+            raise ValueError(f"cir must have {self.cir_length} taps, not {channel.shape[1]}")
+        self.check_antennas(len(channel))
+        # Designing at unit peak makes the result indifferent to the channel's units.
+        unit, peak = _kernels.unit_peak(channel)
+        taps = scheme.taps(unit, self, min(self.noise_power / peak / peak, 1e100))
+        if taps.shape != (shape := (len(unit), self.taps_length)):
+            raise ValueError(f"scheme {scheme.name!r} must give {shape} taps, not {taps.shape}")
+        taps, gain = _kernels.normalize_taps(taps, unit, self.delay)
+        if scheme.real_symbols:
+            gain = complex(gain.real)
+        return Precoder(taps, self.delay, gain * peak, self.rate_backoff)
+
+    def apply_to_each(self, cirs: np.ndarray) -> Iterator[Precoder]:
+        """As `apply`, but faster for many. A bad channel is refused when its turn comes."""
+        quick: BatchDesigns = [None] * len(cirs)
+        if self.scheme.batch and self.eq_length:
+            quick = self.scheme.batch(cirs, self.eq_length, self.delay, self.noise_power)
+        for index, done in enumerate(quick):
+            yield Precoder(done[0], self.delay, done[1]) if done else self.apply(cirs[index])
