@@ -20,12 +20,14 @@ def check(package):
         ("core/a.py", "from ..files import atomic", "must follow"),
         ("core/a.py", "from .. import design", "must follow"),
         ("files/channels/a.py", "def f():\n from ...radio.burst import NUMBERS", "must follow"),
-        ("sim/__init__.py", "import gnuradio.timerev.report.table", "must follow"),
+        ("report/__init__.py", "import gnuradio.timerev.sweep.link", "must follow"),
+        ("paper/a.py", "from ..analysis import search", "must follow"),
+        ("analysis/a.py", "from ..paper import page", "must follow"),
         ("radio/a.py", "import pmt", "may import GNU Radio"),
-        ("sim/a.py", "def f():\n from gnuradio import gr", "may import GNU Radio"),
-        ("sim/a.py", "from ..blocks import tags", "in the function"),
-        ("cli/a.py", "from ..sim.radio import device", "in the function"),
-        ("cli/a.py", "def f():\n from ..sim.radio.device import DeviceRun", None),
+        ("sweep/a.py", "def f():\n from gnuradio import gr", "may import GNU Radio"),
+        ("sweep/a.py", "from ..blocks import tags", "in the function"),
+        ("cli/a.py", "from ..lab import device", "in the function"),
+        ("cli/a.py", "def f():\n from ..lab.device import DeviceRun", None),
         ("blocks/a.py", "import pmt\nfrom .. import _kernels, __version__", None),
     ],
 )
@@ -38,3 +40,22 @@ def test_a_wrong_import_is_named(tmp_path, module, source, fault):
     if fault:
         assert f"{path}:{source.count(chr(10)) + 1}:" in done.stderr
         assert fault in done.stderr
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        "from .a import A",
+        "from . import a",
+        "def f():\n from .a import A",
+        "if TYPE_CHECKING:\n from .a import A",
+    ],
+)
+def test_a_circle_is_named(tmp_path, back):
+    (tmp_path / "core").mkdir()
+    for name, source in {"a": "from .b import B", "b": "from . import c", "c": back}.items():
+        (tmp_path / "core" / f"{name}.py").write_text(source)
+    done = check(tmp_path)
+    assert done.returncode == 1
+    assert "circle" in done.stderr
+    assert all(f"core.{name}" in done.stderr for name in "abc")

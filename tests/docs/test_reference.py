@@ -138,7 +138,9 @@ def test_files_named_exist(page):
 
 @each_page
 def test_inner_modules_come_with_a_warning(page):
-    inner = re.compile(r"timerev\.(_kernels|blocks|cli|core|files|radio|report|sim)\b")
+    inner = re.compile(
+        r"timerev\.(_kernels|analysis|blocks|cli|core|files|lab|paper|radio|report|sweep)\b"
+    )
     for anchor, text in manual.sections(page).items():
         own = re.split(r"\n##+ ", text)[0]
         assert not inner.search(own) or re.search(r"not\s+promised", own), anchor

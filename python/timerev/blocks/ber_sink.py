@@ -22,10 +22,15 @@ from .runtime.shell import Shell
 class ber_sink(Resettable, Shell):
     """Counts bit errors between received symbols (input 0) and sent symbols (input 1).
 
-    The optional output is the running error rate, once per `report_every` symbols. The message
-    port "result" gives the counts a few times a second and at the end. With `max_errors`, the
-    run stops at the end of the realization that reaches it; an untagged stream stops at the next
-    multiple of `report_every`. With a `label`, the result is printed when the run ends.
+    The optional float output is the error rate so far. The message port "result" gives the counts
+    a few times a second and at the end.
+
+    Args:
+        modulation: a name, a stock constellation object or points, as for `constellation`.
+        max_errors: stops the run at the end of the realization that reaches so many errors, or in
+            an untagged stream at the next report; 0 never does.
+        label: if not empty, the result is printed under this name when the run ends.
+        report_every: symbols for each output item.
     """
 
     def __init__(
@@ -52,15 +57,19 @@ class ber_sink(Resettable, Shell):
         self._pass_messages_out(reporter, "result")
 
     def bits(self) -> int:
+        """The bits compared so far."""
         return self._tally().bits
 
     def errors(self) -> int:
+        """The bit errors so far."""
         return int(self._tally().errors)
 
     def realizations(self) -> int:
+        """The bursts counted so far; an untagged stream is one."""
         return self._tally().realizations
 
     def ber(self) -> float:
+        """The bit error rate so far: errors / bits."""
         return self._tally().rate
 
     def interval(self) -> tuple[float, float]:
@@ -115,10 +124,8 @@ class _Worker(Block):
         end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
         if read < SYMBOLS_CHECKED:
             self._check_sent(sent[: min(end, SYMBOLS_CHECKED) - read])
-        ends = {
-            start: start + tags.count(symbols, "timerev_symbols")
-            for start, symbols in tags.find(self.gateway, tags.SYMBOLS, read, end).items()
-        }
+        bursts = tags.read_bursts(self.gateway, read, end, "symbols")
+        ends = {start: start + (burst.symbols or 0) for start, burst in bursts.items()}
         marks = {read, end, self._realization_ends or end, *ends, *ends.values()}
         edges = sorted(
             at for at in marks.union(range(first_report, end, every)) if read <= at <= end

@@ -7,10 +7,23 @@ from .runtime.precoding import TunablePrecoder
 
 
 class etr_precoder(TunablePrecoder):
-    """Time reversal behind one equalizer that all antennas share.
+    """Time reversal behind one equalizer g that all antennas share: w_i = conj(h_i[L-1-n]) * g.
 
-    `scheme` ("etr" for zero forcing, "mmse" or "real-mmse"), `eq_length`, `delay` and `noise_power`
-    are those of `design`. The ports and the other arguments are those of `tr_precoder`.
+    Ports: input 0 takes symbols of unit power. Without `cir`, input 1 takes one channel of
+    antennas x cir_length taps for each burst. Output i is antenna i's samples, s * w_i, where the
+    taps w have unit total energy. The message input "cir" replaces a fixed channel, and the
+    message output "pulse" gives |sum_i w_i * h_i| for each new one.
+
+    Args:
+        cir: a fixed channel h, (antennas, taps). The stream is then continuous, unless `symbols`
+            is given.
+        eq_length: the taps of g; by default L for "etr", and else 3L-2.
+        delay: where the pulse peaks, in samples; by default its middle.
+        scheme: "etr" for zero forcing, "mmse" or "real-mmse"; `design` has the equations.
+        noise_power: N0/rho in the units of |cir|^2, for the two MMSE schemes.
+        antennas, cir_length: the shape of the channels on input 1, in place of `cir`.
+        symbols: in a burst; by default 100,000 with a channel input.
+        guard: zeros after a burst's own tail, for the channel's; by default cir_length - 1.
     """
 
     def __init__(

@@ -14,13 +14,18 @@ from .runtime.shell import Inlet, Shell
 
 
 class miso_channel(Shell):
-    """Filters each antenna's stream with its channel, sums them, and adds white noise.
+    """The channel to one receive antenna: y = sum_i x_i * h_i + z, with white Gaussian noise z.
 
-    Give a fixed `cir` of shape (antennas, taps), or `antennas` and `cir_length`: the last input
-    then takes one channel per burst. The noise variance is `channel_energy` / 10^(snr_db/10).
-    `channel_energy` is the mean energy per antenna: by default that of the fixed `cir`, or 1 for
-    a stream. Each burst's noise depends only on the seed and its realization's number, which
-    counts from `first_realization`. Tags are forwarded from input 0.
+    Ports: inputs 0 to antennas - 1 take the samples x_i. Without `cir`, one more input takes one
+    channel of antennas x cir_length taps for each burst. The output has the tags of input 0.
+
+    Args:
+        cir: a fixed channel h, (antennas, taps).
+        antennas, cir_length: the shape of the channels on the last input, in place of `cir`.
+        snr_db: in dB, on the transmit side: z has the variance channel_energy / 10^(snr_db/10).
+        channel_energy: the mean of sum |h_i|^2 over the antennas; by default that of `cir`, or 1.
+        seed, first_realization: a burst's noise depends only on the seed and on the burst's
+            number, which counts from `first_realization`.
     """
 
     def __init__(
@@ -47,11 +52,12 @@ class miso_channel(Shell):
         self.set_snr_db(snr_db)
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise at once, to `snr_db` in dB; infinity is no noise."""
         noiseless = isinstance(snr_db, float) and snr_db == math.inf
         self._worker.noise_power = 0.0 if noiseless else self._channel_energy * noise_power(snr_db)
 
     def set_cir(self, cir: Any) -> None:
-        """Replace the fixed channel at once. The noise variance stays as it is."""
+        """Use `cir`, (antennas, taps), at once. The noise variance stays as it is."""
         self._worker.set_cir(cir)
 
 
@@ -109,10 +115,10 @@ class _Worker(Block):
         available = min(map(len, inputs[:antennas]))
         ending = self._ends_at(read + available)
         states = inputs[antennas].reshape(-1, *self._shape) if self._fixed is None else None
-        lengths = tags.find(gateway, tags.LENGTH, read, read + available)
+        bursts = tags.read_bursts(gateway, read, read + available, "length")
         if states is not None:
             # Converting them together is cheaper than one at a time.
-            states = self._finite(states[: len(lengths) + 1]).astype(np.complex128)
+            states = self._finite(states[: len(bursts) + 1]).astype(np.complex128)
         noise_power, plan = self.noise_power, []
         used = states_used = made = 0
         while made < len(out):
@@ -123,9 +129,9 @@ class _Worker(Block):
                 if states is not None:
                     taps = states[states_used]
                     states_used += 1
-                self._begin(read + used, lengths.get(read + used))
+                self._begin(read + used, bursts.get(read + used, tags.Burst()).length)
             if self._ends is None:
-                self._ends = min((at for at in lengths if at > self._begins), default=None)
+                self._ends = min((at for at in bursts if at > self._begins), default=None)
             if ending and (self._ends is None or self._ends > read + available):
                 self._ends = read + available
             stop = available if self._ends is None else min(available, self._ends - read)
@@ -163,14 +169,14 @@ class _Worker(Block):
             raise ValueError(f"cir must be finite, but realization {self._segments} is not")
         return states[:good]
 
-    def _begin(self, position: int, length: Any) -> None:
+    def _begin(self, position: int, length: int | None) -> None:
         if self._fixed is None and length is None:
             raise ValueError(
                 f"input 0 has no timerev_length tag at sample {position}: a channel stream "
                 "needs bursts, from a precoder that reads the same stream"
             )
         self._open, self._begins, self._flushing = True, position, False
-        self._ends = None if length is None else position + tags.count(length, "timerev_length")
+        self._ends = None if length is None else position + length
         realization = self._first + self._segments
         self._noise_key = streams.key(self._seed, realization, streams.Purpose.NOISE)
         self._segments += 1

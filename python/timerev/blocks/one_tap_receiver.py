@@ -1,9 +1,5 @@
-import cmath
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
-
-import pmt
 
 from .. import _kernels
 from ..core.checks import MAX_COUNT
@@ -21,7 +17,7 @@ class _Span:
     delay: int
     factor: complex
     # The tag that opens a burst on the output, until it is written.
-    symbols: Any
+    symbols: int | None
 
 
 class one_tap_receiver(Block):
@@ -55,7 +51,7 @@ class one_tap_receiver(Block):
             if count > 0:
                 if span.symbols is not None:
                     offset = gateway.nitems_written(0) + made
-                    gateway.add_item_tag(0, offset, tags.SYMBOLS, span.symbols)
+                    tags.write_burst(gateway, offset, tags.Burst(symbols=span.symbols))
                     span.symbols = None
                 chosen.append((position - read, count, span.step, span.factor))
                 span.start, made = position + count * span.step, made + count
@@ -70,23 +66,16 @@ class one_tap_receiver(Block):
     def _scan(self, end: int) -> None:
         """Turn the tags before `end` that have not been seen yet into spans."""
         start, self._scanned = self._scanned, end
-        gains, delays, counts, steps, ends = (
-            tags.find(self.gateway, key, start, end)
-            for key in (tags.GAIN, tags.DELAY, tags.SYMBOLS, tags.RATE_BACKOFF, tags.END)
-        )
-        for offset in sorted(gains.keys() & delays.keys()):
-            delay = tags.count(delays[offset], "timerev_delay", 0)
-            gain = pmt.to_complex(gains[offset])
-            if not gain or not cmath.isfinite(gain):
-                raise ValueError(f"a timerev_gain tag must be finite and not zero, not {gain}")
-            symbols = counts.get(offset)
-            length = MAX_COUNT if symbols is None else tags.count(symbols, "timerev_symbols")
+        fields = ("gain", "delay", "symbols", "rate_backoff")
+        for offset, burst in tags.read_bursts(self.gateway, start, end, *fields).items():
+            if burst.gain is None or burst.delay is None:
+                continue
             self._cut(offset)
-            first = offset + delay
-            step = tags.count(steps[offset], "timerev_rate_backoff") if offset in steps else 1
-            self._spans.append(_Span(first, first + length * step, step, delay, 1 / gain, symbols))
+            first, step = offset + burst.delay, burst.rate_backoff
+            stop = first + (burst.symbols or MAX_COUNT) * step
+            self._spans.append(_Span(first, stop, step, burst.delay, 1 / burst.gain, burst.symbols))
             self._tagged = True
-        for offset in ends:
+        for offset in tags.find(self.gateway, tags.END, start, end):
             self._cut(offset)
         if not self._tagged:
             raise ValueError(

@@ -1,5 +1,4 @@
 import math
-from typing import Any
 
 import numpy as np
 
@@ -53,12 +52,14 @@ class _Worker(Block):
         read = gateway.nitems_read(0)
         ending = self._inlet.ends_at(read + len(received))
         count = min(len(received), len(sent), len(out))
-        bursts = tags.find(gateway, tags.SYMBOLS, read, read + count)
+        bursts = tags.read_bursts(gateway, read, read + count, "symbols")
         starts = sorted({0, *(offset - read for offset in bursts)})
         self._awaited = [1, 1]
         for start, stop in zip(starts, [*starts[1:], count], strict=True):
             if self._factor is None or read + start in bursts:
-                pilots = self._pilots_of(bursts.get(read + start))
+                # A burst that is shorter than the pilots is measured whole.
+                symbols = bursts.get(read + start, tags.Burst()).symbols
+                pilots = min(self.pilots, symbols or self.pilots)
                 end = min(start + pilots, len(received)) if ending else start + pilots
                 if end > min(len(received), len(sent)):
                     # One input at a time: if input 0 ends early, fewer sent symbols will do.
@@ -76,8 +77,3 @@ class _Worker(Block):
         gateway.consume(0, count)
         gateway.consume(1, count)
         return count
-
-    def _pilots_of(self, length: Any) -> int:
-        """A burst that is shorter than the pilots is measured whole."""
-        pilots = self.pilots
-        return pilots if length is None else min(pilots, tags.count(length, "timerev_symbols"))

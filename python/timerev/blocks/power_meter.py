@@ -1,5 +1,4 @@
 import math
-from typing import Any
 
 import numpy as np
 from gnuradio import blocks
@@ -129,15 +128,14 @@ class _Worker(Block):
         received, sent = inputs
         read = position = self.gateway.nitems_read(0)
         end = read + len(received)
-        lengths, counts, delays, cuts = (
-            tags.find(self.gateway, key, read, end)
-            for key in (tags.LENGTH, tags.SYMBOLS, tags.DELAY, tags.END)
-        )
+        fields = ("length", "symbols", "delay", "rate_backoff")
+        bursts = tags.read_bursts(self.gateway, read, end, *fields)
+        cuts = tags.find(self.gateway, tags.END, read, end)
         used = made = 0
         self._waits_for_sent = False
         while position < end and made < len(outputs[0]):
             if position == self._ends:
-                self._begin(position, *(found.get(position) for found in (lengths, counts, delays)))
+                self._begin(position, bursts.get(position, tags.Burst()))
             for cut in cuts:
                 if self._begins < cut < self._begins + self._symbols * self._step:
                     self._symbols = (cut - self._begins) // self._step
@@ -162,16 +160,14 @@ class _Worker(Block):
         self.gateway.consume(1, used)
         return made
 
-    def _begin(self, position: int, length: Any, symbols: Any, delay: Any) -> None:
-        if length is None or symbols is None or delay is None:
+    def _begin(self, position: int, burst: tags.Burst) -> None:
+        if burst.length is None or burst.symbols is None or burst.delay is None:
             raise ValueError(
                 f"input 0 has no burst tags at sample {position}: it must be the channel's output, "
                 "before any receiver, and a precoder with a fixed cir must be given symbols"
             )
-        self._begins, self._ends = position, position + tags.count(length, "timerev_length")
-        self._symbols = tags.count(symbols, "timerev_symbols")
-        self._delay = tags.count(delay, "timerev_delay", 0)
-        self._step = tags.rate_backoff(self.gateway, position)
+        self._begins, self._ends = position, position + burst.length
+        self._symbols, self._delay, self._step = burst.symbols, burst.delay, burst.rate_backoff
         if position + self._delay + (self._symbols - 1) * self._step >= self._ends:
             raise ValueError("a burst must hold its delay and symbols: raise the precoder's guard")
         self._sums.clear()

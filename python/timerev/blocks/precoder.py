@@ -6,10 +6,22 @@ from .runtime.precoding import TunablePrecoder
 
 
 class precoder(TunablePrecoder):
-    """Any scheme of `design`, with its `eq_length`, `delay`, `noise_power` and `rate_backoff`.
+    """Filters symbols with the taps w of any scheme, for each antenna.
 
-    The ports and the other arguments are those of `tr_precoder`. With "tr-backoff" each symbol
-    gives `rate_backoff` samples. With "real-mmse" a symbol that is not real stops the flowgraph.
+    Ports: input 0 takes symbols of unit power. Without `cir`, input 1 takes one channel of
+    antennas x cir_length taps for each burst. Output i is antenna i's samples, s * w_i, where the
+    taps w have unit total energy. The message input "cir" replaces a fixed channel, and the
+    message output "pulse" gives |sum_i w_i * h_i| for each new one.
+
+    Args:
+        cir: a fixed channel h, (antennas, taps). The stream is then continuous, unless `symbols`
+            is given.
+        scheme, eq_length, delay, noise_power, rate_backoff: as for `design`. With "tr-backoff"
+            a symbol gives `rate_backoff` samples. With "real-mmse" a symbol that is not real
+            stops the flowgraph.
+        antennas, cir_length: the shape of the channels on input 1, in place of `cir`.
+        symbols: in a burst; by default 100,000 with a channel input.
+        guard: zeros after a burst's own tail, for the channel's; by default cir_length - 1.
     """
 
     def __init__(

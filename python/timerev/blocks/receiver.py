@@ -2,7 +2,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks
 
 from ..radio.burst import BurstFormat, checked_format
@@ -100,7 +99,8 @@ class _Worker(ListeningWorker):
             for port, symbols in enumerate((received, sent), first_port):
                 if is_first:
                     offset = self.gateway.nitems_written(port) + made[port]
-                    self.gateway.add_item_tag(port, offset, tags.SYMBOLS, pmt.from_long(len(sent)))
+                    burst = tags.Burst(symbols=len(sent))
+                    tags.write_burst(self.gateway, offset, burst, range(port, port + 1))
                 outputs[port][made[port] : made[port] + count] = symbols[:count]
                 made[port] += count
             if count < len(sent):

@@ -5,12 +5,19 @@ from .runtime.precoding import PrecoderShell
 
 
 class tr_precoder(PrecoderShell):
-    """Time reversal: symbols in, one output per antenna, at unit total power.
+    """Time reversal: antenna i filters the symbols with w_i[n] = conj(h_i[L-1-n]).
 
-    With a fixed `cir` of shape (antennas, taps) there is one input, and the stream is continuous
-    unless `symbols` is given. With `antennas` and `cir_length` instead, input 1 takes one channel
-    per realization, and each gives a burst of `symbols` symbols (default 100,000). A burst ends
-    with the filter's tail and `guard` zeros for the channel's (default: cir_length - 1).
+    Ports: input 0 takes symbols of unit power. Without `cir`, input 1 takes one channel of
+    antennas x cir_length taps for each burst. Output i is antenna i's samples, s * w_i, where the
+    taps w have unit total energy. The message input "cir" replaces a fixed channel, and the
+    message output "pulse" gives |sum_i w_i * h_i| for each new one.
+
+    Args:
+        cir: a fixed channel h, (antennas, taps). The stream is then continuous, unless `symbols`
+            is given.
+        antennas, cir_length: the shape of the channels on input 1, in place of `cir`.
+        symbols: in a burst; by default 100,000 with a channel input.
+        guard: zeros after a burst's own tail, for the channel's; by default cir_length - 1.
     """
 
     def __init__(

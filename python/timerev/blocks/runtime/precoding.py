@@ -56,7 +56,7 @@ class PrecoderShell(Shell):
         self._pass_messages_out(worker, "pulse")
 
     def set_cir(self, cir: Any) -> None:
-        """Replace the fixed channel: from the next burst, or at once in a continuous stream."""
+        """Use `cir`, (antennas, taps), from the next burst, or at once in a continuous stream."""
         self._worker.redesign(cir=checks.cir(cir))
 
 
@@ -64,7 +64,7 @@ class TunablePrecoder(PrecoderShell):
     """A precoder whose scheme may depend on the noise."""
 
     def set_noise_power(self, noise_power: float | None) -> None:
-        """Change N0/rho: from the next burst, or at once in a continuous stream."""
+        """Use `noise_power`, N0/rho, from the next burst, or at once in a continuous stream."""
         old = self._worker.recipe
         new = old.scheme.recipe(
             old.cir_length, old.eq_length, old.delay, noise_power, old.rate_backoff
@@ -96,16 +96,7 @@ class _Worker(Block):
         self._tail = 0 if guard is None else length - 1 + guard
         inputs = [SAMPLE] if fixed is not None else [SAMPLE, channel_state(*shape)]
         super().__init__(name, inputs, [SAMPLE] * shape[0])
-        self._burst_tags = []
-        if symbols is not None:
-            self._burst_tags = [
-                tags.make(tags.LENGTH, pmt.from_long(symbols * self._step + self._tail)),
-                tags.make(tags.SYMBOLS, pmt.from_long(symbols)),
-            ]
-        self._gain_tag = tags.make(tags.GAIN, pmt.PMT_NIL)
-        self._design_tags = [tags.make(tags.DELAY, pmt.from_long(recipe.delay)), self._gain_tag]
-        if self._step > 1:
-            self._design_tags.insert(1, tags.make(tags.RATE_BACKOFF, pmt.from_long(self._step)))
+        self._ports = range(shape[0])
         self._listen("cir", "_on_cir")
         self.gateway.message_port_register_out(_PULSE)
         self._rewind()
@@ -193,7 +184,6 @@ class _Worker(Block):
     def _begin(self, offset: int) -> None:
         self._open, self._origin, self._taken, self._sent, self._length = True, offset, 0, 0, None
         self._bursts += 1
-        self._tag(offset, self._burst_tags)
 
     def _next_design(self, cirs: np.ndarray, truth: Any) -> Precoder:
         """The design for cirs[0], with the true gain if that estimate carries the true channel."""
@@ -212,8 +202,9 @@ class _Worker(Block):
     ) -> np.ndarray | None:
         """Announce the design, and return its taps unless the filters have them."""
         assert design is not None
-        self._gain_tag.value = pmt.from_complex(design.gain)
-        self._tag(offset, self._design_tags)
+        length = self._symbols and self._symbols * self._step + self._tail
+        burst = tags.Burst(length, self._symbols, design.delay, self._step, design.gain)
+        tags.write_burst(self.gateway, offset, burst, self._ports)
         if design is self._in_use:
             return None
         self._in_use = design
@@ -235,11 +226,12 @@ class _Worker(Block):
             # A burst cut short is still padded to the length that its tag promised.
             self._length = (self._symbols or total) * step + self._tail
             if total != self._symbols and self._length > total * step:
-                self._tag(self._origin + total * step, [tags.make(tags.END, pmt.PMT_T)])
+                end = self._origin + total * step
+                tags.write(self.gateway, end, tags.END, pmt.PMT_T, self._ports)
         if self._real_only and len(symbols) and np.abs(symbols.imag).max() > 1e-3:
             raise ValueError(
-                f"input 0 must be real symbols, such as BPSK, for scheme {self.recipe.scheme.name!r}, "
-                "which leaves its interference on the imaginary axis"
+                "input 0 must be real symbols, such as BPSK, for scheme "
+                f"{self.recipe.scheme.name!r}, which leaves its interference on the imaginary axis"
             )
         return self._spread(symbols)
 
@@ -262,10 +254,3 @@ class _Worker(Block):
         samples = np.zeros(owed + (len(symbols) - 1) * self._step + 1, SAMPLE)
         samples[owed :: self._step] = symbols
         return samples
-
-    def _tag(self, offset: int, made: list[Any]) -> None:
-        add, ports = self.gateway.add_item_tag, range(self._shape[0])
-        for tag in made:
-            tag.offset = offset
-            for port in ports:
-                add(port, tag)
