@@ -1,0 +1,24 @@
+import json
+import tarfile
+
+import pytest
+from grc.companion import ROOT
+from grc.conftest import platform, workspace  # noqa: F401
+
+RELEASE = ROOT / "tests" / "stored" / "release-1.0.0"
+
+
+@pytest.fixture(scope="session")
+def released():
+    """The release's interface, as interface.py described it."""
+    return json.loads((RELEASE / "interface.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def saved(tmp_path_factory):
+    """A folder with the release's examples, the programs its grcc made of them, and recipes.md."""
+    folder = tmp_path_factory.mktemp("saved")
+    with tarfile.open(RELEASE / "programs.tar.xz") as archive:
+        for member in archive:
+            (folder / member.name).write_bytes(archive.extractfile(member).read())
+    return folder
