@@ -11,7 +11,9 @@ RELEASE = ROOT / "tests" / "stored" / "release-1.0.0"
 @pytest.fixture(scope="session")
 def released():
     """The release's interface, as interface.py described it."""
-    return json.loads((RELEASE / "interface.json").read_text())
+    entries = json.loads((RELEASE / "interface.json").read_text())
+    # That method is GNU Radio's, and stays whether or not we override it.
+    return {name: entry for name, entry in entries.items() if "to_basic_block" not in name}
 
 
 @pytest.fixture(scope="session")

@@ -47,6 +47,7 @@ def members(cls):
     """The public members that we gave a class, without GNU Radio's."""
     ours = [base for base in cls.__mro__ if base.__module__.startswith("gnuradio.timerev")]
     names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    names.discard("to_basic_block")
     if issubclass(cls, gr.basic_block):
         names -= set(dir(gr.basic_block))
     return {name: getattr(cls, name, None) for name in sorted(names) if name[0] != "_"}

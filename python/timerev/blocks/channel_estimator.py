@@ -5,9 +5,13 @@ from .runtime.listening import ListeningShell, ListeningWorker
 
 
 class channel_estimator(ListeningShell):
-    """Finds a transmitter's training bursts, and publishes each one's CIR on "estimate".
+    """Finds a transmitter's training bursts, and estimates the channel from each.
 
-    The message is a PDU that fits the transmitter, a precoder's "cir" port and ZeroMQ's blocks.
+    format: the link's `BurstFormat`, with M antennas and a `cir_length` of L.
+
+    Input 0: the received complex samples, at the format's sample rate.
+    Message output "estimate": a PDU of M x L complex64 taps, antenna after antenna, for each
+        training burst. It fits the transmitter, a precoder's "cir" port and ZeroMQ's blocks.
     """
 
     def __init__(self, format: BurstFormat) -> None:

@@ -7,11 +7,18 @@ from .channel_source import ChannelStream
 
 
 class channel_file_source(ChannelStream):
-    """Replays the channels of a file, one vector of antennas x taps per realization.
+    """Replays the channels of a file, in place of `channel_source`.
 
-    The arguments up to `trim` are those of `read_channels`; how the file was read is printed on
-    standard error and kept in `notes`. `realizations` = None plays the file once, from
-    `first_realization` to its end; a count goes round it as often as needed, and 0 never ends.
+    path, variable, columns, axes, domain, dc, sample_rate, rx, normalize, trim: the file and how to
+        read it, as for `read_channels`. `sample_rate` is in Hz.
+    realizations: how many to emit, going round the file as often as needed. None plays the file to
+        its end, and 0 never ends.
+    first_realization: the number of the first, from 0.
+
+    Output 0: one vector of M x L complex64 taps for each realization, antenna after antenna.
+
+    It has the attributes `antennas` (M), `cir_length` (L), `tap_spacing` (ns, or None) and `notes`,
+    which say how the file was read and are also printed on standard error.
     """
 
     def __init__(

@@ -26,14 +26,24 @@ class ChannelStream(Block):
 
 
 class channel_source(ChannelStream):
-    """Draws one multi-antenna fading channel per realization, as a vector of antennas x taps.
+    """Draws one multi-antenna fading channel for each realization.
 
-    `channel` is a model name, with `tap_spacing` in ns or `bandwidth` in Hz, or a sequence of tap
-    powers. The mean energy per antenna is 1. `realizations` = 0 never ends. A realization depends
-    only on the seed and its number, which counts from `first_realization`.
+    By default the taps are independent, h[m, n] ~ CN(0, p[n]), for a profile p that sums to one.
+    The mean energy per antenna is always 1.
 
-    `k_factor` in dB makes the first tap Rician; "los" is an 802.11n model's own. `correlation` is
-    that of neighbouring antennas in the exponential model, or an antennas x antennas matrix.
+    channel: a model's name (see `profile`), or L linear tap powers.
+    tap_spacing, bandwidth: a model's tap spacing in ns, or its inverse in Hz; at most one of them.
+    antennas: M.
+    realizations: how many to emit; 0 never ends.
+    seed, first_realization: a channel depends only on the seed and its number, which counts from
+        `first_realization`.
+    k_factor: makes the first tap Rician, with this ratio in dB of fixed to scattered power. "los"
+        is an 802.11n model's own.
+    correlation: that of neighbouring antennas in the exponential model, or an (M, M) matrix.
+
+    Output 0: one vector of M x L complex64 taps for each realization, antenna after antenna.
+
+    It has the attributes `antennas` and `cir_length` (L).
     """
 
     def __init__(

@@ -27,9 +27,12 @@ _SIZES = {0x00: 0, 0x01: 0, 0x03: 4, 0x04: 8, 0x06: 0, 0x0B: 8, 0x0D: 8}
 
 
 class estimate_subscriber(Block):
-    """Publishes on "estimate" what a `zeromq.pub_msg_sink` at `address` sends.
+    """Receives channel estimates from another host, over ZeroMQ. It needs pyzmq.
 
-    Bytes that cannot be an estimate become PMT_NIL, which the transmitter drops and counts.
+    address: that of the `zeromq.pub_msg_sink` behind the receiver, as "tcp://HOST:PORT".
+
+    Message output "estimate": each estimate, for the transmitter. Bytes that cannot be one become
+        PMT_NIL, which the transmitter drops and counts.
     """
 
     def __init__(self, address: str = "tcp://127.0.0.1:5555") -> None:

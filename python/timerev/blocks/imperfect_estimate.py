@@ -18,14 +18,24 @@ _RECEIVER_GAINS = ("ideal", "predicted")
 class imperfect_estimate(Block):
     """Turns each true channel into a noisy, outdated estimate, for a precoder's state input.
 
-    `estimate_error` is the noise's energy over the channel's mean energy, in dB. The estimate is
-    `age` seconds old, under a largest Doppler shift of `doppler` Hz. `source` gives the shape and
-    the statistics: the block that emits the channels, or an array of (realizations, antennas,
-    taps) like them. Without it, give `antennas` and `cir_length`; the mean energy per antenna is
-    then taken as 1, and nothing can be aged.
+        estimate = r h + sqrt(1 - r^2) h' + e,  r = J0(2 pi doppler age)
 
-    With `receiver_gain` "ideal" the precoder's tags give the one-tap receiver the true gain and
-    phase; with "predicted", those that the precoder expects from its estimate.
+    h' is an independent channel like h, and e is white Gaussian noise. The fixed part of a Rician
+    model does not age.
+
+    source: gives the shape and the statistics. It is the block that emits the channels, or an array
+        of (realizations, M, L) like them.
+    antennas, cir_length: M and L, needed only without `source`. The mean energy per antenna is then
+        taken as 1, and nothing can be aged.
+    estimate_error: the energy of e over the channel's mean energy, in dB; None adds no noise.
+    doppler: the largest Doppler shift, in Hz.
+    age: of the estimate, in seconds.
+    receiver_gain: with "ideal" the precoder's tags give the one-tap receiver the true gain and
+        phase; with "predicted", those that the precoder expects from its estimate.
+    seed: of h' and e.
+
+    Input 0: the true channels, as vectors of M x L complex64 taps.
+    Output 0: an estimate of each, in the same shape.
     """
 
     def __init__(
@@ -66,15 +76,19 @@ class imperfect_estimate(Block):
         super().__init__("imperfect_estimate", [item], [item])
 
     def set_estimate_error(self, estimate_error: float | None) -> None:
+        """Use `estimate_error`, in dB or None for no noise, from the next estimate made."""
         self._use(replace(self._errors, estimate_error=estimate_error))
 
     def set_doppler(self, doppler: float) -> None:
+        """Use `doppler`, in Hz, from the next estimate made."""
         self._use(replace(self._errors, doppler=doppler))
 
     def set_age(self, age: float) -> None:
+        """Use `age`, in seconds, from the next estimate made."""
         self._use(replace(self._errors, age=age))
 
     def set_receiver_gain(self, receiver_gain: str) -> None:
+        """Use `receiver_gain`, "ideal" or "predicted", from the next estimate made."""
         self._ideal = checks.choice("receiver_gain", receiver_gain, _RECEIVER_GAINS) == "ideal"
 
     def _use(self, errors: EstimateErrors) -> None:

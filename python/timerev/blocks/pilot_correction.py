@@ -10,12 +10,18 @@ from .runtime.shell import Inlet, Shell
 
 
 class pilot_correction(Shell):
-    """Measures each burst's gain and phase on its first `pilots` symbols, and divides by them.
+    """Measures each burst's gain and phase on its first symbols, and divides the burst by them.
 
-    Input 0 takes the one-tap receiver's output, and input 1 the sent symbols, of which only the
-    pilots are used. The pilots stay in the stream. A stream with no bursts is measured once.
-    Without `correct_phase` the gain is real, as the scheme "real-mmse" needs. A burst whose
-    pilots are not finite becomes NaN.
+        out = y / g,  g = sum(conj(x) y) / sum(|x|^2) over the pilots
+
+    pilots: how many symbols are measured. They stay in the stream. A shorter burst is measured
+        whole, and a stream with no bursts once.
+    correct_phase: if False, only the real part of g is used, as the scheme "real-mmse" needs.
+
+    Input 0: y, the one-tap receiver's output.
+    Input 1: x, the sent symbols, of which only the pilots are used.
+    Output 0: the corrected symbols, with input 0's tags. A burst whose pilots are not finite
+        becomes NaN.
     """
 
     def __init__(self, pilots: int = DEFAULT_PILOTS, correct_phase: bool = True) -> None:
@@ -27,7 +33,7 @@ class pilot_correction(Shell):
         self._worker = worker
 
     def set_pilots(self, pilots: int) -> None:
-        """Holds from the next burst."""
+        """Measure `pilots` symbols, from the next burst."""
         self._worker.pilots = checked_pilots("pilots", pilots)
 
 

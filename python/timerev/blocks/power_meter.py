@@ -14,13 +14,20 @@ _PIECE = 8192
 class power_meter(Shell):
     """Measures the signal, ISI and total power at a receiver, intended or not.
 
-    Input 0 takes the channel's output, in tagged bursts, and input 1 the sent symbols. The signal
-    is the least-squares fit of the symbols, at the tagged delay, to a burst; ISI is all the rest,
-    noise included. Powers are linear, as energy per symbol sent. The three optional outputs give
-    signal, ISI and total once per burst: the mean so far, or without `average` that burst's own.
-    The getters always give the mean, which is NaN until a burst has ended. With a rate back-off,
-    only the samples that a receiver takes count. A burst that is not finite is left out of the
-    mean, with a warning.
+    For a burst of N symbols x, received as y with the tagged delay d, the powers are linear:
+
+        signal = |sum(conj(x[n]) y[n + d])|^2 / (N sum(|x|^2))
+        total = sum(|y|^2) / N,  ISI = total - signal
+
+    So ISI includes noise. With a rate back-off, only the samples that a receiver takes count. A
+    burst that is not finite is left out of the means, with a warning.
+
+    average: whether the outputs give the mean so far, or each burst's own powers. The getters
+        always give the mean.
+
+    Input 0: the channel's output, in tagged bursts, before any receiver.
+    Input 1: the sent symbols.
+    Outputs 0, 1, 2 (optional): signal, ISI and total, one float for each burst.
     """
 
     def __init__(self, average: bool = True) -> None:
@@ -34,15 +41,19 @@ class power_meter(Shell):
             self.connect((worker, port), blocks.null_sink(_POWER.itemsize))
 
     def signal_power(self) -> float:
+        """The mean signal power, linear; NaN until a burst has ended."""
         return self._worker.means()[0]
 
     def isi_power(self) -> float:
+        """The mean power of ISI and noise, linear; NaN until a burst has ended."""
         return self._worker.means()[1]
 
     def total_power(self) -> float:
+        """The mean received power, linear; NaN until a burst has ended."""
         return self._worker.means()[2]
 
     def realizations(self) -> int:
+        """The number of bursts in the means."""
         return self._worker.realizations
 
     def reset(self) -> None:

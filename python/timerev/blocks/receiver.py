@@ -19,9 +19,15 @@ from .runtime.resettable import Resettable
 class receiver(Resettable, ListeningShell):
     """Estimates the channel from training bursts, and decodes data bursts with no equalizer.
 
-    Outputs 2k and 2k + 1, which are optional, are the received and the sent symbols of
-    `schemes[k]`, and fit a `ber_sink`. A lost burst is missing from both. The message port
-    "estimate" is for the transmitter, and "status" gives `status()` a few times a second.
+    format: the `BurstFormat` that the transmitter has.
+    schemes: the names of the schemes that get outputs, in order.
+
+    Input 0: the received complex samples. Gaps are found from their "rx_time" tags.
+    Outputs 2k, 2k + 1 (optional): the received and the sent symbols of `schemes[k]`, which fit a
+        `ber_sink`. A lost burst is missing from both.
+    Message output "estimate": a PDU of (antennas x cir_length) complex64 taps for each training
+        burst, for the transmitter.
+    Message output "status": `status()` as a dictionary, a few times a second and at the end.
     """
 
     def __init__(self, format: BurstFormat, schemes: Any = ("tr", "etr")) -> None:
@@ -37,6 +43,16 @@ class receiver(Resettable, ListeningShell):
         self._pass_messages_out(reporter, "status")
 
     def status(self) -> ReceiverStatus:
+        """The link so far, as a record whose `str()` is text for a display.
+
+        snr_db, carrier_offset, outside: the last sounding's SNR, its offset in Hz, and the share of
+            the channel's energy outside the estimate's taps; None before the first.
+        soundings, found: training and data bursts decoded.
+        lost, bad_headers, cut: bursts missing, with a damaged header, and spoiled by a gap.
+        samples, overflows, dropped_samples: samples received, gaps, and the samples in those.
+        schemes: for each name, `bursts`, the linear rms error vectors `evm` and `last_evm`, and
+            `tally`, with `bits`, `errors`, `rate` and `interval()`.
+        """
         return self._worker.status()
 
     def reset(self) -> None:

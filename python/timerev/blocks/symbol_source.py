@@ -7,10 +7,14 @@ from .base import SAMPLE, Block, Buffers, buffer_items, call_items
 
 
 class symbol_source(Block):
-    """Endless random symbols of unit mean power.
+    """Endless random symbols of unit mean power, all points equally likely.
 
-    Each run of `symbols` symbols depends only on the seed and its realization's number, which
-    counts from `first_realization`.
+    modulation: a name, a GNU Radio constellation object or points, as for `constellation`.
+    symbols: how many belong to one realization.
+    seed, first_realization: a realization's symbols depend only on the seed and its number, which
+        counts from `first_realization`.
+
+    Output 0: the symbols, as complex64.
     """
 
     def __init__(

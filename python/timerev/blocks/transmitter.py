@@ -30,16 +30,25 @@ _COUNTERS = {
 
 
 class transmitter(Shell):
-    """Sounds the channel and sends precoded bursts, on one output for each antenna.
+    """Sounds the channel, waits for the estimate, and sends bursts precoded with it.
 
-    After a training burst, which comes every `sounding_period` seconds, it waits for the message
-    on "estimate". After `estimate_timeout` seconds (None is 0.25 with a clock and 2 without) it
-    goes on with the old estimate, and reports that as stale. `schemes` take turns. The run ends
-    after `bursts` data bursts or `duration` seconds of the radio's time, where these are not 0.
+    format: the link's `BurstFormat`, with M antennas.
+    schemes: any of "tr", "etr", "mmse" and "joint-zf". They take turns, burst by burst.
+    eq_length: the equalizer's taps; None is each scheme's default.
+    sounding_period: seconds from one training burst to the next.
+    bursts, duration: the run ends after that many data bursts, or seconds of the radio's time; 0 is
+        no limit.
+    clock: the `uhd.usrp_sink`, whose length tag must be "packet_len". Without one, times count from
+        0, as the virtual radio's do.
+    estimate_timeout: seconds to wait before going on with the old estimate, which is then reported
+        as stale. None is 0.25 with a clock and 2 without.
 
-    `clock` is the `uhd.usrp_sink`, whose length tag must be "packet_len". Without one, times
-    count from 0, as the virtual radio's do. "async_msgs" takes the radio's reports, and a tuning
-    command on "command" is a `retune()`. "status" gives `status()` a few times a second.
+    Outputs 0 to M - 1: each antenna's complex samples, with full scale at 1. Output 0 has
+        "packet_len" and "tx_time" tags on every burst.
+    Message input "estimate": from a `receiver`, `channel_estimator` or `estimate_subscriber`.
+    Message input "async_msgs" (optional): the radio's reports of late bursts and underflows.
+    Message input "command" (optional): the radio's commands; one that tunes is a `retune()`.
+    Message output "status": `status()` as a dictionary, a few times a second and at the end.
     """
 
     def __init__(
@@ -76,6 +85,16 @@ class transmitter(Shell):
         self._pass_messages_out(reporter, "status")
 
     def status(self) -> TransmitterStatus:
+        """The link so far, as a record whose `str()` is text for a display.
+
+        bursts, soundings: data and training bursts sent.
+        clipped, peak_to_average_db: samples clipped, and the highest ratio of any burst.
+        late, underflows, sequence_errors: counts of the radio's reports.
+        malformed, timeouts: estimates dropped, and those that did not come in time.
+        estimate_age, stale: seconds since the sounding in use, or None; whether the last sounding's
+            estimate is overdue.
+        lead: how many seconds early a device gets its bursts.
+        """
         return self._worker.status()
 
     def retune(self) -> None:

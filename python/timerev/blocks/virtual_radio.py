@@ -27,18 +27,25 @@ _LAST_PIECE = 8
 
 
 class virtual_radio(Shell):
-    """Stands in for a USRP sink, the air and a USRP source: an input for each antenna, one output.
+    """Stands in for a USRP sink, the air and a USRP source. Time starts at 0, and counts samples.
 
-    Each burst needs a "packet_len" tag on input 0, and starts at its "tx_time", or else at once.
-    Time starts at 0 and is counted in samples. The output has noise between the bursts, and
-    "rx_time", "rx_rate" and "rx_freq" tags at the start, after dropped samples and after a retune.
-    "async_msgs" reports each burst as sent or late, and "command" takes "freq".
+    format: the link's `BurstFormat`, with M antennas.
+    snr_db: per symbol, before beamforming gain, for a transmitter at the format's back-off.
+    frequency: the carrier, in Hz.
+    channel: a model's name, linear tap powers, or complex taps of the shape (M, taps).
+    tap_spacing: in ns. Without it a sequence has one tap a symbol, an 802.11n model has its true
+        delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
+    impairments: an `Impairments`; None has all of them on.
+    coherence: seconds until a new channel is drawn; 0 keeps one. Channels and the frequency change
+        only at the start of a burst.
+    seed, realization: the seed of all that is random, and the number of the first channel.
 
-    `channel` is a model's name, tap powers, or complex taps of the shape
-    (antennas, taps). `tap_spacing` is in ns; without it a sequence has one tap a symbol, an
-    802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one
-    symbol. `impairments` of None is `Impairments()`. A new channel is drawn every `coherence`
-    seconds, if that is not 0. Channels and the frequency change only at the start of a burst.
+    Inputs 0 to M - 1: each antenna's complex samples. A burst needs a "packet_len" tag on input 0,
+        and starts at its "tx_time", or else at once.
+    Output 0: the received samples, with noise between the bursts. It has "rx_time", "rx_rate" and
+        "rx_freq" tags at the start, after dropped samples and after a retune.
+    Message input "command": UHD's commands, of which "freq" is followed, at its "time" if given.
+    Message output "async_msgs": reports each burst as sent or late.
     """
 
     def __init__(
@@ -73,10 +80,11 @@ class virtual_radio(Shell):
         self._pass_messages_out(worker, "async_msgs")
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise, for `snr_db` per symbol before beamforming gain."""
         self._worker.set_snr_db(snr_db)
 
     def set_realization(self, realization: int) -> None:
-        """Change to the channel of that number; with `coherence`, count on from it."""
+        """Take channel number `realization` at the next burst; `coherence` counts on from it."""
         self._worker.realization = checks.whole("realization", realization, 0)
 
 

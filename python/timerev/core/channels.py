@@ -90,6 +90,7 @@ class StoredChannels:
         return len(self.cirs)
 
     def draw(self, realization: int) -> np.ndarray:
+        """Channel number `realization`, as (antennas, taps), going round again after the last."""
         return self.cirs[realization % len(self.cirs)]
 
 

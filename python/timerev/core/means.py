@@ -16,7 +16,7 @@ def decibels(ratio: float) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A measured value and its 95 % interval."""
+    """A measured `value`, and its 95 % interval from `low` to `high`, all in the same unit."""
 
     value: float
     low: float
@@ -24,6 +24,7 @@ class Estimate:
 
     @property
     def db(self) -> "Estimate":
+        """The same in decibels: 10 log10 of all three."""
         return Estimate(decibels(self.value), decibels(self.low), decibels(self.high))
 
 

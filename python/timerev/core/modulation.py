@@ -37,9 +37,12 @@ MODULATIONS = {
 
 
 def constellation(modulation: Any) -> np.ndarray:
-    """The complex64 points of a modulation, scaled to unit mean power.
+    """The points of a modulation, as complex64 (2^bits,), scaled to unit mean power.
 
-    `modulation` is a name, a GNU Radio constellation object or a sequence of points.
+    modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam", which are Gray-mapped; a GNU Radio
+        constellation object; or a sequence of 2, 4, ... or 256 different points.
+
+    A point's index is its bit label.
     """
     if isinstance(modulation, str):
         points = MODULATIONS[checks.choice("modulation", modulation, MODULATIONS)]

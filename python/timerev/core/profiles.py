@@ -24,7 +24,13 @@ _SECOND_CLUSTER_START = 20.0
 def model1(
     tap_spacing: float = DEFAULT_TAP_SPACING, *, decay: float = 8.0, length: int | None = None
 ) -> np.ndarray:
-    """One cluster: p[n] ~ exp(-n tap_spacing / decay), on `length` taps (default: 80 ns)."""
+    """The mean tap powers p of one exponential cluster, as (length,), summing to one.
+
+        p[n] ~ exp(-n tap_spacing / decay)
+
+    tap_spacing, decay: in ns.
+    length: in taps; by default those from 0 to 80 ns.
+    """
     tap_spacing = checks.positive("tap_spacing", tap_spacing)
     delays = np.arange(_length(tap_spacing, length)) * tap_spacing
     return normalized(np.exp(-delays / checks.positive("decay", decay)))
@@ -40,10 +46,16 @@ def model2(
     second_start: int | None = None,
     length: int | None = None,
 ) -> np.ndarray:
-    """Two overlapping exponential clusters on `length` taps (default: 80 ns).
+    """The mean tap powers p of two overlapping clusters, as (length,), summing to one.
 
-    The first covers taps 0 to `first_length` - 1 (default: 40 ns). The second begins at tap
-    `second_start` (default: 20 ns), with `second_power` times the power of tap 0.
+        p[n] ~ a[n] + second_power b[n - second_start]
+        a[n] = exp(-n tap_spacing / decay) for n < first_length, and 0 after
+        b[n] = exp(-n tap_spacing / second_decay) for n >= 0, and 0 before
+
+    tap_spacing, decay, second_decay: in ns.
+    second_power: the second cluster's first tap over the first's, linear.
+    first_length, length: in taps; by default those from 0 to 40 ns, and to 80 ns.
+    second_start: a tap's index; by default that at 20 ns.
     """
     tap_spacing = checks.positive("tap_spacing", tap_spacing)
     length = _length(tap_spacing, length)
@@ -77,10 +89,12 @@ MODELS: dict[str, Callable[[float], np.ndarray]] = {
 def profile(
     channel: Any = "model2", tap_spacing: float | None = None, *, bandwidth: float | None = None
 ) -> np.ndarray:
-    """The profile of a model given by name, or a sequence of tap powers scaled to sum to one.
+    """A power delay profile: the mean power of each of L taps, as (L,), summing to one.
 
-    A model's taps are `tap_spacing` ns apart, or one over `bandwidth` in Hz. With neither, that
-    is 2.5 ns for "model1" and "model2", and 10 ns for the 802.11n models "tgn-b" to "tgn-f".
+    channel: "model1", "model2", an 802.11n model from "tgn-b" to "tgn-f", or a sequence of linear
+        tap powers, which is only scaled.
+    tap_spacing, bandwidth: a model's tap spacing in ns, or its inverse in Hz. With neither, it is
+        2.5 ns for "model1" and "model2", and 10 ns for the 802.11n models.
     """
     if isinstance(channel, str):
         model = MODELS[checks.choice("channel", channel, MODELS)]

@@ -16,7 +16,22 @@ _AXIS_GAINS = {"bpsk": 2, "qpsk": 1}
 
 @dataclass(frozen=True)
 class ClosedForms:
-    """Mean powers and their ratios for M antennas and tap powers p, at rho = Gamma = 1."""
+    """Mean powers and their linear ratios for M antennas and tap powers p, with S = sum(p^2).
+
+    Powers are in units of the transmit power times the mean channel energy per antenna. TR's forms,
+    but for `tr_signal`, are approximate: they take the channel's energy as its mean.
+
+    tr_signal: M, at the intended receiver.
+    tr_isi: 1 - S.
+    tr_signal_to_isi: M / (1 - S).
+    tr_unintended_signal: S, behind an independent channel.
+    tr_effective_focusing: M / S, the intended signal over the unintended.
+    tr_apparent_focusing: M + 1 - S, the same for signal and ISI together.
+    etr_signal_bound: M, an upper bound on ETR's signal.
+    etr_unintended_total: 1, as for any taps of unit energy.
+    etr_focusing_bound: M, an upper bound on ETR's signal over that total.
+    energy_variance: M S, the variance of sum(|h|^2).
+    """
 
     tr_signal: float  # P_S = M
     tr_isi: float  # P_ISI = 1 - sum p^2, an approximation
@@ -31,7 +46,11 @@ class ClosedForms:
 
 
 def closed_forms(profile: Any, antennas: int) -> ClosedForms:
-    """The closed forms for the tap powers `profile`, which are first scaled to sum to one."""
+    """The mean powers of TR and ETR in Rayleigh fading. `ClosedForms` gives their equations.
+
+    profile: (L,) linear tap powers, which are first scaled to sum to one.
+    antennas: M.
+    """
     powers = profiles.normalized(profile)
     signal = float(checks.antennas(antennas))
     unintended = float(powers @ powers)
@@ -52,10 +71,17 @@ def closed_forms(profile: Any, antennas: int) -> ClosedForms:
 
 
 def tr_error_rate(profile: Any, antennas: int, snr_db: Any, modulation: str) -> Any:
-    """TR's approximate bit error rate, Q(sqrt(k P_S / (P_ISI + N0))), in the shape of `snr_db`.
+    """TR's approximate bit error rate, in the shape of `snr_db`.
 
-    k is 2 for "bpsk" and 1 for "qpsk". It takes the ISI as Gaussian and ignores fading, so it
-    is optimistic at high SNR.
+        Q(sqrt(k M / (1 - sum(p^2) + N0))),  N0 = 10^(-snr_db / 10)
+
+    profile: (L,) linear tap powers p, which are first scaled to sum to one.
+    antennas: M.
+    snr_db: transmit power times mean channel energy per antenna, over the noise power; a number or
+        an array.
+    modulation: "bpsk" (k = 2) or "qpsk" (k = 1).
+
+    It takes the ISI as Gaussian and ignores fading, so it is optimistic at high SNR.
     """
     forms = closed_forms(profile, antennas)
     return _error_rate(forms.tr_signal / (forms.tr_isi + _noise_powers(snr_db)), modulation)
@@ -64,10 +90,16 @@ def tr_error_rate(profile: Any, antennas: int, snr_db: Any, modulation: str) -> 
 def etr_error_bound(
     antennas: int, snr_db: Any, modulation: str, received_power: float | None = None
 ) -> Any:
-    """The lower bound Q(sqrt(k P_eq / N0)) on ETR's bit error rate, in the shape of `snr_db`.
+    """A lower bound on ETR's bit error rate, in the shape of `snr_db`.
 
-    `received_power` is the mean signal power P_eq, by default its upper bound M. A measured one
-    gives a tighter bound.
+        Q(sqrt(k P_eq / N0)),  N0 = 10^(-snr_db / 10)
+
+    antennas: M.
+    snr_db: transmit power times mean channel energy per antenna, over the noise power; a number or
+        an array.
+    modulation: "bpsk" (k = 2) or "qpsk" (k = 1).
+    received_power: the mean signal power P_eq, linear; by default its upper bound M. The
+        `signal.value` of `measure` gives a tighter bound.
     """
     power: float = checks.antennas(antennas)
     if received_power is not None:

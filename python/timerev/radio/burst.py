@@ -77,9 +77,16 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 class BurstFormat:
     """What a transmitter and its receiver agree on.
 
-    A burst carries `symbols` payload symbols, which follow from `seed` and the burst's number.
-    Sounding measures `cir_length` symbol-spaced taps for each of `antennas`. `sample_rate` is in
-    Hz. The mean power, summed over the antennas, is `backoff_db` below full scale.
+    antennas: at the transmitter, 1 to 16.
+    modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam".
+    symbols: payload symbols in a data burst.
+    cir_length: the symbol-spaced taps that sounding measures for each antenna; at most 256, and
+        1024 for all antennas together.
+    sample_rate: in Hz.
+    samples_per_symbol: 2 to 16.
+    rolloff: of the root-raised-cosine pulse, 0.05 to 1.
+    backoff_db: how far the mean power, summed over the antennas, lies below full scale.
+    seed: a burst's test symbols follow from it and the burst's number.
     """
 
     antennas: int = 2
@@ -116,6 +123,7 @@ class BurstFormat:
 
     @property
     def symbol_rate(self) -> float:
+        """Symbols a second: sample_rate / samples_per_symbol."""
         return self.sample_rate / self.samples_per_symbol
 
     @property
@@ -125,44 +133,50 @@ class BurstFormat:
 
     @cached_property
     def points(self) -> np.ndarray:
+        """The modulation's complex64 points, at unit mean power."""
         return _read_only(constellation(self.modulation))
 
     @property
     def preamble_period(self) -> int:
+        """The symbols after which the preamble repeats."""
         return PREAMBLE_PERIOD
 
     @cached_property
     def preamble(self) -> np.ndarray:
-        """Periodic, so that it stays periodic behind any channel and carrier offset."""
+        """A frame's first symbols: periodic, and so still periodic behind any channel."""
         return _read_only(np.tile(zadoff_chu(PREAMBLE_PERIOD), PREAMBLE_REPEATS))
 
     @cached_property
     def sync_word(self) -> np.ndarray:
-        """Follows the preamble, and fixes the position that a periodic signal leaves open."""
+        """The symbols after the preamble, which fix the position that its period leaves open."""
         return _read_only(known_symbols(0, SYNC_LENGTH))
 
     @cached_property
     def header_positions(self) -> slice:
+        """The header's slice of the frame."""
         start = len(self.preamble) + len(self.sync_word)
         return slice(start, start + header.LENGTH)
 
     @cached_property
     def pilot_positions(self) -> np.ndarray:
-        """Indices into the frame, as are all positions here."""
+        """The pilots' indices in the frame: before every 32 payload symbols, and at the end."""
         before = np.append(np.arange(0, self.symbols, PILOT_SPACING), self.symbols)
         return _read_only(self.header_positions.stop + before + np.arange(len(before)))
 
     @cached_property
     def pilots(self) -> np.ndarray:
+        """The known QPSK symbols at `pilot_positions`."""
         return _read_only(known_symbols(1, len(self.pilot_positions)))
 
     @cached_property
     def payload_positions(self) -> np.ndarray:
+        """The payload's indices in the frame, as (symbols,)."""
         places = np.arange(self.symbols)
         return _read_only(self.header_positions.stop + places + places // PILOT_SPACING + 1)
 
     @property
     def frame_length(self) -> int:
+        """The symbols of a data burst: preamble, sync word, header, pilots and payload."""
         return int(self.pilot_positions[-1]) + 1
 
     @cached_property
@@ -172,10 +186,11 @@ class BurstFormat:
         return repr((*fields, self.samples_per_symbol, self.rolloff, self.seed)).encode()
 
     def header(self, number: int, scheme: str) -> np.ndarray:
+        """The header's symbols, which carry the burst's `number` and the name of its `scheme`."""
         return header.encode(number % NUMBERS, scheme_id(scheme), self.signature)
 
     def decode_header(self, symbols: np.ndarray) -> tuple[int, str] | None:
-        """The number and the scheme; None for a damaged header or one of another format."""
+        """(number, scheme) from a header's `symbols`; None if damaged, or of another format."""
         fields = header.decode(symbols, self.signature)
         if fields is None:
             return None
@@ -184,13 +199,14 @@ class BurstFormat:
         )
 
     def payload(self, number: int) -> np.ndarray:
+        """The test symbols of burst `number`, as complex64 (symbols,)."""
         symbols = np.empty(self.symbols, np.complex64)
         key = streams.key(self.seed, number % NUMBERS, streams.Purpose.SYMBOLS)
         _kernels.random_symbols(key, 0, self.points, symbols)
         return symbols
 
     def frame(self, number: int, scheme: str) -> np.ndarray:
-        """All symbols of a data burst."""
+        """Data burst `number` of `scheme` before precoding, as complex64 (frame_length,)."""
         frame = self._known_frame.copy()
         frame[self.header_positions] = self.header(number, scheme)
         # Whole runs between pilots are copied as rows, several times faster than by position.

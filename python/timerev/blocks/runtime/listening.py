@@ -81,7 +81,11 @@ class ListeningShell(Shell):
         self._pass_messages_out(worker, "estimate")
 
     def on_estimate(self, callback: Callable[[ChannelEstimate], None]) -> None:
-        """Have `callback` called with each estimate, in the block's thread."""
+        """Have `callback(estimate)` called for each training burst, in the block's thread.
+
+        The estimate has `cir`, of (antennas, cir_length), `noise_power` in the units of |cir|^2,
+        `snr_db`, and `carrier_offset` in Hz.
+        """
         if not callable(callback):
             raise TypeError(f"callback must be a function, not {callback!r}")
         self._callbacks.append(callback)

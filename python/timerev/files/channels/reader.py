@@ -21,8 +21,12 @@ _SCALING = {
 
 
 class ChannelFile(StoredChannels):
-    """`cirs` is complex64 (realizations, antennas, taps), `tap_spacing` is in ns or None, and
-    `notes` says how the file was read, a line for each step.
+    """The channels of a file, as `read_channels` returns them. `len()` counts the realizations.
+
+    cirs: complex64 (realizations, antennas, taps), scaled as `normalize` says: see `read_channels`.
+    antennas, cir_length: its last two lengths.
+    tap_spacing: in ns, or None if unknown.
+    notes: how the file was read, a line for each step.
     """
 
     tap_spacing: float | None
@@ -42,14 +46,20 @@ def read_channels(
     normalize: str = "set",
     trim: bool = True,
 ) -> ChannelFile:
-    """Reads impulse or frequency responses: NumPy, MATLAB, HDF5, SigMF, Touchstone, text or raw.
+    """Reads impulse or frequency responses, as a `ChannelFile` of (realizations, antennas, taps).
 
-    `variable` names an array, or two as "re,im". `columns` says what a text file's columns hold,
-    as "frequency:MHz,db,deg". `axes` names the file's axes in order, from
-    realizations, antennas, rx, taps (or tones) and iq. `domain` is "time" or "frequency", and `dc`
-    "first" or "centre". `sample_rate` is in Hz. `rx` chooses a receive antenna, from 0, or
-    by its port's number among S-parameters. `normalize` is "set", "realization" or "none". `trim`
-    cuts leading delay and the noise tail.
+    path: a NumPy, MATLAB, HDF5, SigMF, Touchstone, text or raw complex64 file.
+    variable: the name of an array in it, or of two as "re,im".
+    columns: what a text file's columns hold, as "frequency:MHz,db,deg".
+    axes: the file's axes in order, from realizations, antennas, rx, taps (or tones) and iq, as
+        "rx,taps". Lengths split the last axis: "realizations,antennas=4,taps=33".
+    domain: "time" or "frequency".
+    dc: where a frequency response has its zero frequency, "first" or "centre".
+    sample_rate: in Hz; that of the taps, or the span of all tones.
+    rx: one receive antenna, from 0, or by its port's number among S-parameters.
+    normalize: to unit mean energy per antenna by one factor ("set"), for each "realization", or
+        "none".
+    trim: whether to cut the leading delay and the noise tail.
 
     None leaves a value to the file. Where that is ambiguous, a ValueError names the option.
     """

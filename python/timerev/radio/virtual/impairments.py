@@ -64,6 +64,6 @@ class Impairments:
 
     @classmethod
     def none(cls, **wanted: Any) -> "Impairments":
-        """A perfect radio, but for the fields given: `Impairments.none(clock_ppm=20)`."""
+        """A perfect radio, but for the `wanted` fields: `Impairments.none(clock_ppm=20)`."""
         off = {**dict.fromkeys(_RANGES, 0), "fractional_delay": 0, "bits": 0, "clipping": False}
         return cls(**{**off, **wanted})
