@@ -183,7 +183,7 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
             "out"_a = py::none(), process_doc)
         .def(
             "set_taps", [](Self& self, py::handle taps) { set_taps(self, taps); }, "taps"_a,
-            "Replace the taps with others of the same shape, keeping the history.")
+            "Filter with these taps, of the same shape (M, K), from now on. The history stays.")
         .def(
             "reset", [](Self& self) { self.reset(); }, "Forget all earlier input.")
         .def(
@@ -200,9 +200,15 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
             },
             "segments"_a, "outputs"_a,
             "Pump each segment in turn; return (consumed, produced) for the last.")
-        .def_property_readonly("variant", [](const Self& self) { return self.variant().name(); })
-        .def_property_readonly("antennas", [](const Self& self) { return self.shape().antennas; })
-        .def_property_readonly("length", [](const Self& self) { return self.shape().length; })
+        .def_property_readonly(
+            "variant", [](const Self& self) { return self.variant().name(); },
+            "The kernel in use, one of kernel_variants().")
+        .def_property_readonly(
+            "antennas", [](const Self& self) { return self.shape().antennas; },
+            "M, the number of filters.")
+        .def_property_readonly(
+            "length", [](const Self& self) { return self.shape().length; },
+            "K, the taps of each filter.")
         .def_property_readonly("_held", [](const Self& self) { return self.held(); })
         .def_property_readonly("_ready", [](const Self& self) { return self.ready(); });
 }
@@ -211,20 +217,23 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
 
 void bind_filters(py::module_& module) {
     module.def("kernel_variants", &kernel_variants,
-               "Names of the filter kernels that this CPU runs, best instruction set first.");
+               "Names of the filter kernels that this CPU runs, best instruction set first.\n\n"
+               "A name is a form, direct or fft, and an instruction set, as in fft-avx2. It is\n"
+               "the variant of a FilterBank or FilterSum.");
     bind_filter<Topology::bank>(
         module, "FilterBank",
         "One stream through M filters: y[m, n] = sum_k taps[m, k] x[n - k].\n\n"
         "taps is (M, K), or (K,) for one filter. variant forces a kernel: a name from\n"
         "kernel_variants(), or only its form or its instruction set.",
         "Filter x (n,) into complex64 (M, n), continuing from the last call.\n\n"
-        "out, if given, is an (M, n) array or M arrays (n,), and is written in place.");
+        "out, if given, is complex64, (M, n) or M arrays (n,), and is written in place.");
     bind_filter<Topology::sum>(
         module, "FilterSum",
         "M streams filtered and summed: y[n] = sum_m sum_k taps[m, k] x[m, n - k].\n\n"
-        "taps and variant are as for FilterBank.",
+        "taps is (M, K), or (K,) for one filter. variant forces a kernel: a name from\n"
+        "kernel_variants(), or only its form or its instruction set.",
         "Filter x, (M, n) or M arrays (n,), into complex64 (n,), continuing from the last call.\n\n"
-        "out, if given, is written in place.");
+        "out, if given, is a complex64 array (n,), and is written in place.");
 }
 
 }  // namespace gr::timerev::bindings
