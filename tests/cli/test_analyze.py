@@ -154,7 +154,7 @@ def test_the_sample_counts_the_worst_channels_once():
 def test_sending_less_does_not_win_and_a_full_band_draws_no_warning():
     found = analysis("model2", scheme=["tr", "tr-backoff"], realizations=5)
     assert found.rows[1].rate < found.rows[0].rate / 10
-    assert found.recommended.scheme == "tr"
+    assert found.recommended.scheme.name == "tr"
     assert analysis("model1", tap_spacing=10, realizations=20).warnings == []
 
 
@@ -169,7 +169,9 @@ def test_an_snr_that_would_take_minutes_is_refused_unless_path_loss_offsets_it(t
 
 
 def test_a_low_snr_needs_no_equalizer():
-    assert analysis("model1", tap_spacing=10, realizations=5, snr=-15).recommended.scheme == "tr"
+    assert (
+        analysis("model1", tap_spacing=10, realizations=5, snr=-15).recommended.scheme.name == "tr"
+    )
 
 
 def test_peak_to_average_meets_theory(tmp_path):
@@ -244,7 +246,9 @@ def test_every_measured_file_is_analyzed(shared):
     assert paths
     for path in paths:
         receiver = ["--rx", 0] if path.suffix == ".mat" else []
-        assert "Recommended: " in printed("analyze", path, "--realizations", 2, *receiver)
+        # This file does not say that it holds tones, or in which order.
+        tones = ["--domain", "frequency", "--dc", "centre"] * path.name.startswith("brno")
+        assert "Recommended: " in printed("analyze", path, "--realizations", 2, *receiver, *tones)
 
 
 def test_a_recommended_back_off_keeps_its_rate():

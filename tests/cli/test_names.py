@@ -67,12 +67,14 @@ def single(value):
 
 def defaults_of(command):
     """What the command uses when it is told nothing."""
+    description = LinkOptions() if command is link else Study()
+    given = {name: single(value) for name, value in vars(description).items()}
+    given["scheme"] = tuple(scheme.name for scheme in description.scheme)
     if command is link:
-        return {name: single(value) for name, value in vars(LinkOptions()).items()}
-    given = {name: single(value) for name, value in vars(Study()).items()}
+        return given
     curve = Sweep(Study())._curves[0].curve
     size = {"antennas": curve.source.channels.antennas, "realizations": curve.source.realizations}
-    return given | size | curve.link.knowledge.record()
+    return given | size | curve.link.csi.record()
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ SAVED = Path("r.json.checkpoint")
 BREAKING = """
 import os, resource, signal, sys
 from gnuradio.timerev.cli import main
-from gnuradio.timerev.sim import checkpoint
+from gnuradio.timerev.sweep import checkpoint
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 usual, jobs = checkpoint.Checkpoint.save_if_due, []

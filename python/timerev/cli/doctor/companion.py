@@ -11,7 +11,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # An installed package holds these folders; in a checkout they lie at the top.
-_DATA = PACKAGE if (PACKAGE / "grc").is_dir() else PACKAGE.parents[2]
+_DATA = PACKAGE if (PACKAGE / "grc").is_dir() else PACKAGE.parents[1]
 BLOCKS, EXAMPLES = _DATA / "grc", _DATA / "examples"
 _BLOCK_FILES = "timerev_*.block.yml"
 _SECONDS_TO_ANSWER = 60
