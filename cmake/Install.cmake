@@ -38,11 +38,14 @@ message(STATUS "The package goes to ${python_dir}/gnuradio/timerev")
 ask_python(missing ${CMAKE_CURRENT_LIST_DIR}/ask_python.py missing)
 if(missing)
     list(JOIN missing "' '" for_pip)
+    set(advice "  ${Python_EXECUTABLE} -m pip install '${for_pip}'")
+    list(FILTER missing EXCLUDE REGEX "^loky>")
     list(TRANSFORM missing REPLACE "(.+)>=.*" "python3-\\1")
     list(JOIN missing " " for_apt)
+    if(missing)
+        string(APPEND advice "\nor, except for loky, which Debian lacks:\n  apt install ${for_apt}")
+    endif()
     message(WARNING
-        "${Python_EXECUTABLE} lacks packages that timerev needs. Install them with one of:\n"
-        "  apt install ${for_apt}\n"
-        "  ${Python_EXECUTABLE} -m pip install '${for_pip}'")
+        "${Python_EXECUTABLE} lacks packages that timerev needs. Install them with:\n${advice}")
 endif()
 install(CODE [[message(STATUS "For GNU Radio Companion, now run without sudo: timerev setup-grc")]])

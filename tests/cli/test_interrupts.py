@@ -87,21 +87,6 @@ def test_the_doctor_ends_its_probes(tmp_path):
         assert child.wait(30) == 130
 
 
-def test_a_worker_in_native_code_ends_with_its_parent():
-    staging = (
-        "from gnuradio.timerev.sweep.workers import local_worker as w\n"
-        "w.pickle.dump = stuck_in_native_code; w.serve()"
-    )
-    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", SCRIPT.format(staging)], **pipes) as worker:
-        try:
-            assert worker.stderr.readline() == b"ready\n"
-            worker.stdin.close()
-            assert worker.wait(30) == 1
-        finally:
-            worker.kill()
-
-
 @pytest.mark.parametrize("words", ["--version", "ber --realizations 2 --symbols 10 --out r.json"])
 def test_a_closed_pipe_is_no_fault(tmp_path, words):
     reading, writing = os.pipe()

@@ -62,7 +62,7 @@ def test_own_prefix_needs_one_command(machine, name):
 
 def test_prefix_with_its_own_python_as_in_conda(machine, tmp_path):
     prefix = machine.venv("environment", "--system-site-packages")
-    machine.pip(prefix, "install", "rich", "threadpoolctl", "tomli")
+    machine.pip(prefix, "install", "rich", "threadpoolctl", "loky", "psutil", "tomli")
     before = contents(prefix)
     folder = build(machine, prefix)
     machine.run("cmake", "--install", folder)
@@ -86,6 +86,8 @@ def test_missing_python_packages_are_named(machine, tmp_path):
     assert done.returncode == 0
     assert "apt install python3-numpy python3-scipy python3-matplotlib python3-rich" in done.stderr
     assert "'threadpoolctl>=3'" in done.stderr
+    assert "'loky>=3.7'" in done.stderr
+    assert "python3-loky" not in done.stderr
 
 
 @pytest.mark.parametrize(("library", "cure"), [("hwy", "libhwy-dev"), ("pybind11", "pybind11-dev")])

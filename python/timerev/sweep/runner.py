@@ -15,7 +15,7 @@ from ..files.results import Point
 from .curves import Curve, expand
 from .study import Study, absolute_channel
 from .workers import Ticket, open_pool
-from .workers.jobs import Work
+from .workers.jobs import Job
 
 # Stopping rules are tried after each job, so these sizes are part of a seeded result.
 _REALIZATIONS_PER_JOB = 200
@@ -40,13 +40,6 @@ class _Running:
 
     curve: Curve
     progress: Progress
-
-
-@dataclass(frozen=True)
-class _Job:
-    running: _Running
-    snrs: list[float]
-    realizations: range
 
 
 class Sweep:
@@ -97,22 +90,21 @@ class Sweep:
 
         `scheduler` is a Dask scheduler's address, and `on_note` is told of missing workers.
         """
-        pending: deque[tuple[_Job, Ticket]] = deque()
+        pending: deque[tuple[_Running, Job, Ticket]] = deque()
 
         def collect() -> None:
-            job, ticket = pending.popleft()
-            if not job.running.progress.open_snrs():
+            running, job, ticket = pending.popleft()
+            if not running.progress.open_snrs():
                 ticket.cancel()
                 return
-            self._add(job, pool.result(ticket))
+            self._add(running, job, pool.result(ticket))
             if on_progress:
                 on_progress(self.fraction())
 
         with open_pool(self.study.engine, workers, scheduler, on_note) as pool:
-            for job in self._jobs():
-                work = Work(self.study.engine, job.running.curve.link, job.snrs, job.realizations)
-                pending.append((job, pool.submit(work)))
-                while pending and (pending[0][1].done() or len(pending) > pool.capacity()):
+            for running, job in self._jobs():
+                pending.append((running, job, pool.submit(job)))
+                while pending and (pending[0][2].done() or len(pending) > pool.capacity()):
                     collect()
             while pending:
                 collect()
@@ -122,7 +114,7 @@ class Sweep:
             for snr_db, tally in running.progress.tallies.items()
         ]
 
-    def _jobs(self) -> Iterator[_Job]:
+    def _jobs(self) -> Iterator[tuple[_Running, Job]]:
         size = _REALIZATIONS_PER_JOB
         if self.study.engine != "exact":
             size = max(1, min(size, _SYMBOLS_PER_JOB // self.study.symbols))
@@ -131,10 +123,10 @@ class Sweep:
             for first in range(running.progress.done, total, size):
                 if not (snrs := running.progress.open_snrs()):
                     break
-                yield _Job(running, snrs, range(first, min(first + size, total)))
+                realizations = range(first, min(first + size, total))
+                yield running, Job(self.study.engine, running.curve.link, snrs, realizations)
 
-    def _add(self, job: _Job, tallies: list[Tally]) -> None:
-        running = job.running
+    def _add(self, running: _Running, job: Job, tallies: list[Tally]) -> None:
         sums, stopped = dict(running.progress.tallies), dict(running.progress.stopped)
         for snr_db, tally in zip(job.snrs, tallies, strict=True):
             # A job sent out before its point stopped must not count.

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from gnuradio import timerev
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.sweep.runner import Sweep
 from gnuradio.timerev.sweep.study import Study
+from gnuradio.timerev.sweep.workers import open_pool
 
 distributed = pytest.importorskip("distributed")
 
@@ -134,6 +136,13 @@ def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path, m
 
     with pytest.raises(RuntimeError, match="cannot import GNU Radio, which the flowgraph engine"):
         Sweep(Study(engine="flowgraph", realizations=1)).run(scheduler=cluster.address)
+
+
+def test_a_users_function_reaches_a_worker(cluster):
+    [worker], gains = cluster.only("ours"), np.arange(10_000)
+    job = SimpleNamespace(engine="fast", run=lambda: [os.getpid(), gains.sum()])
+    with open_pool("fast", None, cluster.address, None) as pool:
+        assert pool.result(pool.submit(job)) == [worker.pid, 9_999 * 10_000 // 2]
 
 
 def test_killed_workers_lose_nothing_and_a_measured_set_is_sent_once(cluster, tmp_path):

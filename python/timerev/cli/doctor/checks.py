@@ -18,6 +18,7 @@ _PIP = f"{shell_word(sys.executable)} -m pip"
 _SETUP = "timerev setup-grc"
 _NUMPY_FIRST = "mend NumPy first"
 _NUMPY_CLASH = re.compile(r"compiled using NumPy 1|_ARRAY_API|numpy\.core\.multiarray failed")
+_SMALL_LIBRARIES = ("rich", "threadpoolctl", "cloudpickle", "loky", "psutil")
 # Each extra's packages, by the name that imports them.
 _EXTRAS = {
     "MATLAB 7.3, HDF5, SigMF and Touchstone files": {
@@ -91,9 +92,7 @@ def _libraries(answers: dict[str, Answer], numpy_works: bool) -> Iterator[Findin
     keep = f" numpy=={answers['numpy'].text}" * numpy_works
     probed = {name: answers[name] for name in ("scipy", "matplotlib")}
     broken = {name: answer.text for name, answer in probed.items() if answer.failed}
-    broken |= {
-        name: "it is missing" for name in ("rich", "threadpoolctl") if not util.find_spec(name)
-    }
+    broken |= {name: "it is missing" for name in _SMALL_LIBRARIES if not util.find_spec(name)}
     for name, reason in broken.items():
         again = " --upgrade" * bool(util.find_spec(name))
         cure = f"{_PIP} install{again} {name}{keep}" if numpy_works else _NUMPY_FIRST

@@ -18,7 +18,7 @@ from ... import __version__
 from ...core.missing import pip_command
 from ...core.statistics import Tally
 from . import jobs
-from .jobs import Work
+from .jobs import Job
 
 try:
     import distributed
@@ -42,7 +42,7 @@ class _Task:
 
     engine: str
     arrays: list[Any]
-    parcels: list[bytes] = field(default_factory=list)
+    pickled_jobs: list[bytes] = field(default_factory=list)
     future: Any = None
     replies: list[bytes] | None = None
 
@@ -88,18 +88,18 @@ class ClusterPool:
     def capacity(self) -> int:
         return max(_FEWEST_TASKS, _TASKS_PER_THREAD * self._count_threads()) * self._jobs_per_task()
 
-    def submit(self, work: Work) -> _Ticket:
-        parcel, arrays = jobs.pack(work)
+    def submit(self, job: Job) -> _Ticket:
+        pickled, arrays = jobs.pack(job)
         if [key for key, _ in arrays] != list(self._arrays):
             self._dispatch()
         with self._faults_explained():
             self._arrays = {key: self._arrays.get(key) or self._send(view) for key, view in arrays}
-        task = self._filling or _Task(work.engine, [self._arrays[key][1] for key, _ in arrays])
+        task = self._filling or _Task(job.engine, [self._arrays[key][1] for key, _ in arrays])
         self._filling = task
-        task.parcels.append(parcel)
-        if len(task.parcels) >= self._jobs_per_task():
+        task.pickled_jobs.append(pickled)
+        if len(task.pickled_jobs) >= self._jobs_per_task():
             self._dispatch()
-        return _Ticket(task, len(task.parcels) - 1)
+        return _Ticket(task, len(task.pickled_jobs) - 1)
 
     def result(self, ticket: _Ticket) -> list[Tally]:
         task = ticket.task
@@ -138,7 +138,7 @@ class ClusterPool:
                 self._run,
                 __version__,
                 task.engine,
-                task.parcels,
+                task.pickled_jobs,
                 *task.arrays,
                 key=(f"timerev-{self._name}", self._submitted),
                 # Tallies are added in order, so the oldest job is the one that is waited for.
@@ -161,7 +161,7 @@ class ClusterPool:
             if isinstance(outcome, str):
                 return outcome
             task.replies, seconds = outcome
-            self._seconds_per_job = max(seconds / len(task.parcels), 1e-6)
+            self._seconds_per_job = max(seconds / len(task.pickled_jobs), 1e-6)
             task.future.release()
             self._out.discard(task)
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +21,9 @@ Key = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Work:
+class Job:
+    """Some realizations of one link, at each SNR in dB."""
+
     engine: str
     link: Link
     snrs: list[float]
@@ -30,7 +33,8 @@ class Work:
         return engines.run(self.engine, self.link, self.snrs, self.realizations)
 
 
-def pack(work: Work) -> tuple[bytes, list[tuple[Key, memoryview]]]:
+def pack(job: Job) -> tuple[bytes, list[tuple[Key, memoryview]]]:
+    """With cloudpickle, which sends a function that a worker could not import as code."""
     arrays = []
 
     def stays_inside(buffer: pickle.PickleBuffer) -> bool:
@@ -40,16 +44,16 @@ def pack(work: Work) -> tuple[bytes, list[tuple[Key, memoryview]]]:
         arrays.append(((np.frombuffer(view, np.uint8).ctypes.data, view.nbytes), view))
         return False
 
-    return pickle.dumps(work, 5, buffer_callback=stays_inside), arrays
+    return cloudpickle.dumps(job, 5, buffer_callback=stays_inside), arrays
 
 
-def run(parcel: bytes, arrays: Sequence[Any]) -> bytes:
+def run(pickled: bytes, arrays: Sequence[Any]) -> bytes:
     """On a worker: the job's tallies or its exception, for `tallies_of`."""
     _keep_to_one_thread()
     try:
-        return pickle.dumps(pickle.loads(parcel, buffers=arrays).run())
+        return pickle.dumps(pickle.loads(pickled, buffers=arrays).run())
     except Exception as fault:
-        return pickle.dumps(fault)
+        return cloudpickle.dumps(fault)
 
 
 def tallies_of(reply: bytes) -> list[Tally]:
