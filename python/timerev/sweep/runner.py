@@ -97,7 +97,7 @@ class Sweep:
             if not running.progress.open_snrs():
                 ticket.cancel()
                 return
-            self._add(running, job, pool.result(ticket))
+            self._add(job, running, pool.result(ticket))
             if on_progress:
                 on_progress(self.fraction())
 
@@ -126,7 +126,7 @@ class Sweep:
                 realizations = range(first, min(first + size, total))
                 yield running, Job(self.study.engine, running.curve.link, snrs, realizations)
 
-    def _add(self, running: _Running, job: Job, tallies: list[Tally]) -> None:
+    def _add(self, job: Job, running: _Running, tallies: list[Tally]) -> None:
         sums, stopped = dict(running.progress.tallies), dict(running.progress.stopped)
         for snr_db, tally in zip(job.snrs, tallies, strict=True):
             # A job sent out before its point stopped must not count.
