@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from gnuradio import blocks, gr, timerev
 from gnuradio.timerev.blocks.base import Block
+from gnuradio.timerev.blocks.runtime.lifetime import parts
 from gnuradio.timerev.blocks.runtime.shell import Inlet
 
 SECONDS = 30
@@ -94,7 +95,7 @@ def finish(top):
 
 def limit_calls(parent, items):
     """Give our blocks room for so many items a call. GNU Radio ignores the limit of start()."""
-    for block in vars(parent).get("_timerev_blocks", {}).values():
+    for block in parts(parent):
         limit_calls(block, items)
         if isinstance(block, Block):
             inlets = [part.block for part in vars(block).values() if isinstance(part, Inlet)]

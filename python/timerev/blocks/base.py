@@ -1,35 +1,25 @@
 """What every streaming block shares: large buffers, restarts, and failing without hanging."""
 
-import ctypes
 import math
 import mmap
-import os
 import sys
 import threading
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from .runtime.lifetime import Owned, stop_flowgraph_of
+from .runtime.interpreter import enter_thread, leave_thread, view
+from .runtime.lifetime import register, stop_flowgraph_of
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
 SAMPLE = np.dtype(np.complex64)
 
 Buffers = list[np.ndarray]
-
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-_WRITABLE = 0x200
 
 
 def call_items(ports: int = 1) -> int:
@@ -53,7 +43,7 @@ def allow_large_buffer(block: Any, port: int) -> None:
         block.set_max_output_buffer(port, -1)
 
 
-class Block(Owned, gr.basic_block):
+class Block(gr.basic_block):
     """Subclasses write `_work`, and `_rewind` and `_needs` where they have state.
 
     An exception in any of them is printed, kept in `error`, and stops the flowgraph.
@@ -62,9 +52,7 @@ class Block(Owned, gr.basic_block):
     def __init__(self, name: str, inputs: Sequence[np.dtype], outputs: Sequence[np.dtype]) -> None:
         gr.basic_block.__init__(self, name, list(inputs), list(outputs))
         self.error: Exception | None = None
-        self._input_types = list(inputs)
-        self._output_types = list(outputs)
-        self._thread_state: tuple[int, int] | None = None
+        self._input_types, self._output_types = list(inputs), list(outputs)
         self._paced = False
         self._claimed_decimation = 1
         # Setters come from other threads.
@@ -116,14 +104,11 @@ class Block(Owned, gr.basic_block):
         # GNU Radio's logger writes to standard output, where results go.
         print(f"{self.gateway.alias()}: {text}", file=sys.stderr)
 
-    def _native(self) -> Any:
-        return self.gateway
+    def to_basic_block(self) -> Any:
+        return register(self, self.gateway)
 
     def start(self) -> bool:
-        # Without this reference, every call from the scheduler's thread makes and destroys a
-        # Python thread state, whose memory mapping stalls all cores.
-        self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
-        _let_work_calls_finish()
+        enter_thread(self)
         self.gateway.set_relative_rate(1, 1)
         for port, item in enumerate(self._output_types):
             if item == SAMPLE:
@@ -142,9 +127,7 @@ class Block(Owned, gr.basic_block):
         self.gateway.set_relative_rate(1, self._claimed_decimation)
         self.gateway.set_output_multiple(1)
         self._paced = False
-        if self._thread_state and self._thread_state[0] == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self._thread_state[1])
-            self._thread_state = None
+        leave_thread()
         return True
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -163,10 +146,9 @@ class Block(Owned, gr.basic_block):
     ) -> int:
         if self.error is not None:
             return WORK_DONE
-        # The stock method builds a class per port and call, which costs more than the filtering.
         try:
-            inputs = list(map(_view, input_items, self._input_types, counts))
-            outputs = list(map(_view, output_items, self._output_types, [room] * len(output_items)))
+            inputs = list(map(view, input_items, self._input_types, counts))
+            outputs = list(map(view, output_items, self._output_types, [room] * len(output_items)))
             with self._lock:
                 return self._work(inputs, outputs)
         except Exception as error:
@@ -181,14 +163,3 @@ class Block(Owned, gr.basic_block):
         self._warn(f"stopping the flowgraph: {error}")
         # Stopping may wait on a lock that start() holds until this thread moves on.
         threading.Thread(target=stop_flowgraph_of, args=[self.gateway]).start()
-
-
-def _let_work_calls_finish() -> None:
-    """Keep this thread from pre-empting the one that woke it, which may hold the GIL."""
-    with suppress(AttributeError, OSError):
-        if os.sched_getscheduler(0) == os.SCHED_OTHER:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
-
-def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
-    return np.frombuffer(_memory(_address(capsule, None), count * item.itemsize, _WRITABLE), item)

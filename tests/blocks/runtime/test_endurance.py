@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, timerev
+from gnuradio.timerev.blocks.runtime.lifetime import parts
 from links import (
     FORMAT,
     assert_close,
@@ -83,7 +84,7 @@ def radio_link(**options):
 
 
 def errors_in(top):
-    return [block.error for block in top._timerev_blocks.values() if block.error]
+    return [block.error for block in parts(top) if block.error]
 
 
 def meddle(parts, *calls):

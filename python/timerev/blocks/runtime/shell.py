@@ -6,14 +6,12 @@ shell with a stock copy block in front of the Python one. The copy also gathers 
 buffers of stock sources into a large one.
 """
 
-import weakref
-from contextlib import suppress
 from typing import Any
 
 from gnuradio import blocks, gr
 
 from ..base import SAMPLE, Block, allow_large_buffer, buffer_items
-from .lifetime import Owned
+from .lifetime import parts
 
 
 class Inlet:
@@ -45,20 +43,17 @@ class Inlet:
         return self.ended() and self.idle_at(position)
 
 
-class Composite(Owned, gr.hier_block2):
-    """A hierarchical block that outlives its last Python reference, as do the blocks in it."""
+class Composite(gr.hier_block2):
+    """A hierarchical block that knows what failed inside it."""
 
     def __init__(self, name: str, input_sizes: list[int], output_sizes: list[int]) -> None:
-        gr.hier_block2.__init__(self, name, _signature(input_sizes), _signature(output_sizes))
+        io = (gr.io_signature.makev(len(s), len(s), s or [0]) for s in (input_sizes, output_sizes))
+        gr.hier_block2.__init__(self, name, *io)
 
     @property
     def error(self) -> Exception | None:
         """What stopped the flowgraph, if the failure was inside this block."""
-        children = vars(self).get("_timerev_blocks", {}).values()
-        return next((child.error for child in children if child.error), None)
-
-    def _native(self) -> Any:
-        return self._impl
+        return next((part.error for part in parts(self) if part.error), None)
 
 
 class Shell(Composite):
@@ -77,25 +72,8 @@ class Shell(Composite):
 
     def _pass_messages_in(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_in(port)
-        self._connect_messages(self, worker, port)
+        self.msg_connect(self, port, worker, port)
 
     def _pass_messages_out(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_out(port)
-        self._connect_messages(worker, self, port)
-
-    def _connect_messages(self, source: Any, sink: Any, port: str) -> None:
-        self.msg_connect(source, port, sink, port)
-        # The edge makes the C++ shell own itself, and so keep its buffers for ever.
-        ends = (source._native().to_basic_block(), port, sink._native().to_basic_block(), port)
-        weakref.finalize(self, _release, self._impl, ends).atexit = False
-
-
-def _release(shell: Any, ends: tuple[Any, ...]) -> None:
-    # GNU Radio removes the edge, then fails to unsubscribe a hierarchical port.
-    with suppress(RuntimeError, ValueError):
-        shell.primitive_msg_disconnect(*ends)
-    shell.disconnect_all()
-
-
-def _signature(sizes: list[int]) -> Any:
-    return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
+        self.msg_connect(worker, port, self, port)
