@@ -1,4 +1,4 @@
-"""The options for imperfect knowledge."""
+"""The options for imperfect channel state information."""
 
 import argparse
 
@@ -8,7 +8,9 @@ from .options import number, number_or_text
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("imperfect knowledge (each takes one value or several)")
+    group = parser.add_argument_group(
+        "imperfect channel estimates (each takes one value or several)"
+    )
     gains = ", ".join(RECEIVER_GAINS)
     for flag, kind, metavar, text in (
         ("--estimate-error", number_or_text, "DB", "noise over channel energy, as -10; or none"),

@@ -1,4 +1,4 @@
-"""Imperfect knowledge: the transmitter's estimate of a channel, and the receiver's of its gain."""
+"""Channel state information: the transmitter's estimate, and the receiver's gain."""
 
 import math
 from dataclasses import dataclass

@@ -30,15 +30,11 @@ def _error(name: str, value: Any) -> float | None:
     return checked_error(name, None if isinstance(value, str) and value == "none" else value)
 
 
-def _receiver_gain(name: str, value: Any) -> str:
-    return checks.choice(name, value, RECEIVER_GAINS)
-
-
 # A study's fields, each with the check of a value that is not None.
 CHECKS = {
     "estimate_error": _error,
     "doppler": checked_span,
     "age": checked_span,
-    "receiver_gain": _receiver_gain,
+    "receiver_gain": lambda name, value: checks.choice(name, value, RECEIVER_GAINS),
     "pilots": checked_pilots,
 }

@@ -4,13 +4,14 @@ import itertools
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..core import checks, correlation, exact, profiles
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import scheme_of
-from ..core.scheme import MAX_RATE_BACKOFF, Scheme
+from ..core.scheme import MAX_RATE_BACKOFF
 from ..files.channels import ReadOptions
 from . import csi
 from .engines import DEFAULT_ENGINE, ENGINES
@@ -63,9 +64,11 @@ class Study:
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
             "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
-            "scheme": _each("scheme", self.scheme, _scheme),
+            "scheme": _each("scheme", self.scheme, lambda _, each: scheme_of(each, bounds=True)),
             "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
-            "modulation": _each("modulation", self.modulation, _one_of(MODULATIONS)),
+            "modulation": _each(
+                "modulation", self.modulation, partial(checks.choice, options=MODULATIONS)
+            ),
             "snr": _merged(_each("snr", self.snr, _snr_values)),
             "bandwidth": _each("bandwidth", self.bandwidth, _unnamed(profiles.checked_bandwidth)),
             "k_factor": _each("k_factor", self.k_factor, _unnamed(profiles.checked_k_factor)),
@@ -157,14 +160,6 @@ def _unnamed(check: Callable[[Any], Any]) -> Check:
 
 def _up_to(limit: int) -> Check:
     return lambda name, value: checks.whole(name, value, 1, limit)
-
-
-def _one_of(options: Any) -> Check:
-    return lambda name, value: checks.choice(name, value, options)
-
-
-def _scheme(name: str, value: Any) -> Scheme:
-    return scheme_of(value, name, bounds=True)
 
 
 def _fraction(name: str, value: Any) -> float:

@@ -69,8 +69,9 @@ class SnrSweep(Block):
         self._bursts += 1
 
     def _count(self, samples: np.ndarray, sent: np.ndarray, skip: int) -> None:
-        if self._counted < SYMBOLS_CHECKED:
-            self._check(sent[: SYMBOLS_CHECKED - self._counted])
+        unchecked = sent[: max(SYMBOLS_CHECKED - self._counted, 0)]
+        if len(unchecked) and first_off_constellation(unchecked, self._points) is not None:
+            raise ValueError("input 0 must be points of the modulation, at unit power")
         noisy = np.empty_like(samples)
         for index, power in enumerate(self._powers):
             noisy[:] = samples
@@ -79,7 +80,3 @@ class SnrSweep(Block):
             taken = np.ascontiguousarray(noisy[skip :: self._step])
             self._errors[index] += self._slicer.count_errors(taken, sent)
         self._counted += len(sent)
-
-    def _check(self, sent: np.ndarray) -> None:
-        if first_off_constellation(sent, self._points) is not None:
-            raise ValueError("input 0 must be points of the modulation, at unit power")

@@ -54,7 +54,7 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
 
 
 def _csi_blocks(link: Link, states: ChannelStream) -> tuple[list[Any], list[Any]]:
-    """What goes before the precoder and after the receiver: nothing, with perfect knowledge."""
+    """What goes before the precoder and after the receiver: nothing, with perfect CSI."""
     known, estimators, correctors = link.csi, [], []
     if not known.errors.perfect:
         gain = "ideal" if known.receiver_gain == "ideal" else "predicted"
