@@ -78,7 +78,7 @@ def measure(
     means = Means(6)
     for realization in range(realizations):
         cir = intended.draw(realization)
-        precoder = settings.apply(cir)
+        precoder = settings.apply(cir, realization)
         powers: list[float] = []
         for channel in (cir, unintended.draw(realization)):
             signal, isi = split_power(*precoder.symbol_pulse(channel))

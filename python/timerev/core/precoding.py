@@ -9,6 +9,7 @@ import numpy as np
 from . import checks, joint_zf, real_mmse
 from .equalizer import equalized_taps, quick_designs
 from .scheme import Precoder, Recipe, Scheme
+from .user_scheme import function_name, user_scheme
 
 
 def _time_reversal(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
@@ -75,11 +76,21 @@ def known_schemes(bounds: bool = False) -> dict[str, Scheme]:
 
 
 def scheme_of(value: Any, argument: str = "scheme", bounds: bool = False) -> Scheme:
-    """The scheme that a user's `argument` stands for."""
+    """The scheme that a user's `argument` stands for: a name, or a function."""
     if isinstance(value, Scheme):
         return value
+    if callable(value):
+        # Results and headers hold only the name, which must not pass for a built-in scheme's.
+        name = function_name(value)
+        return user_scheme(value, f"{name} (own)" if name in SCHEMES | _BOUNDS else name)
     entries = SCHEMES | _BOUNDS if bounds else SCHEMES
     return _named(value, entries[checks.choice(argument, value, entries)])
+
+
+def label_of(name: str) -> str:
+    """For a name in a result or a header. One that is not built in is a user's function."""
+    known = known_schemes(bounds=True)
+    return known[name].label if name in known else name
 
 
 @lru_cache(maxsize=64)
@@ -88,7 +99,9 @@ def _named(name: str, entry: Scheme) -> Scheme:
 
 
 # Checking the settings takes about as long as a small design. Typed, so that True is not 1.
-_remembered_recipe = lru_cache(maxsize=64, typed=True)(Scheme.recipe)
+@lru_cache(maxsize=64, typed=True)
+def _remembered_recipe(scheme: Scheme, *settings: Any) -> Recipe:
+    return scheme.recipe(*settings)
 
 
 def design(
@@ -115,7 +128,9 @@ def design(
 
     Args:
         cir: h, of shape (antennas M, taps L) or (L,), in any units.
-        scheme: one of the names above.
+        scheme: one of the names above, or your own function `mine(cir, noise_power)`. It gets h
+            as complex128 (M, L), and N0/rho or None. It returns taps (M, N) at any scale, or
+            (taps, delay); without a delay, the pulse's peak is taken.
         eq_length: E, the taps of g. By default L for "etr", and 3L-2 for the two MMSE schemes.
         delay: where the pulse peaks, in samples: any of 0..2L+E-3, by default L-1 + (E-1)//2.
             Without an equalizer it is L-1.
@@ -126,10 +141,11 @@ def design(
     without.
     """
     channel = checks.cir_array(cir)
-    settings = (scheme_of(scheme), channel.shape[1], eq_length, delay, noise_power, rate_backoff)
+    chosen = scheme_of(scheme)
+    settings = (channel.shape[1], eq_length, delay, noise_power, rate_backoff)
     try:
-        recipe = _remembered_recipe(*settings)
+        recipe = _remembered_recipe(chosen, *settings)
     except TypeError:
         recipe = None
     # The cache refuses an unhashable setting without naming it.
-    return (recipe or Scheme.recipe(*settings)).apply(channel)
+    return (recipe or chosen.recipe(*settings)).apply(channel)

@@ -143,8 +143,8 @@ class Recipe:
         if self.scheme.check_size:
             self.scheme.check_size(antennas, self.cir_length)
 
-    def apply(self, cir: np.ndarray) -> Precoder:
-        """Design for one channel, which has the length that the recipe was made for."""
+    def apply(self, cir: np.ndarray, realization: int | None = None) -> Precoder:
+        """Design for one channel of the recipe's length. `realization` is for error messages."""
         channel, scheme = checks.cir_array(cir), self.scheme
         if channel.shape[1] != self.cir_length:
             raise ValueError(f"cir must have {self.cir_length} taps, not {channel.shape[1]}")
@@ -159,10 +159,13 @@ class Recipe:
             gain = complex(gain.real)
         return Precoder(taps, self.delay, gain * peak, self.rate_backoff)
 
-    def apply_to_each(self, cirs: np.ndarray) -> Iterator[Precoder]:
+    def apply_to_each(self, cirs: np.ndarray, first: int = 0) -> Iterator[Precoder]:
         """As `apply`, but faster for many. A bad channel is refused when its turn comes."""
         quick: BatchDesigns = [None] * len(cirs)
         if self.scheme.batch and self.eq_length:
             quick = self.scheme.batch(cirs, self.eq_length, self.delay, self.noise_power)
         for index, done in enumerate(quick):
-            yield Precoder(done[0], self.delay, done[1]) if done else self.apply(cirs[index])
+            if done:
+                yield Precoder(done[0], self.delay, done[1])
+            else:
+                yield self.apply(cirs[index], first + index)

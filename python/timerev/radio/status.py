@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ..core.precoding import scheme_of
+from ..core.precoding import label_of
 from ..core.statistics import Tally
 
 TOO_MUCH_OUTSIDE = 0.02
@@ -87,7 +87,7 @@ class ReceiverStatus:
         lines = [
             f"SNR {_decibels(self.snr_db)}, soundings {self.soundings}, found {self.found}, "
             f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
-            *(f"{scheme_of(name).label}: {scheme}" for name, scheme in self.schemes.items()),
+            *(f"{label_of(name)}: {scheme}" for name, scheme in self.schemes.items()),
         ]
         if self.outside and self.outside > TOO_MUCH_OUTSIDE:
             lines.append(f"{100 * self.outside:.0f} % of the channel is cut off: raise cir_length")
