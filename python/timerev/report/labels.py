@@ -13,9 +13,7 @@ AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 def _scheme(point: Point) -> str:
     scheme = scheme_of(point.scheme, bounds=True)
-    label = scheme.label
-    if scheme.backs_off:
-        label += f", rate 1/{point.rate_backoff}"
+    label = scheme.label + f", rate 1/{point.rate_backoff}" * scheme.backs_off
     return label if point.eq_length is None else f"{label}, E = {point.eq_length}"
 
 
