@@ -76,3 +76,8 @@ def test_coverage_in_rayleigh_fading(diversity, snr, realizations, least):
     errors = random.binomial(BITS, special.erfc(np.sqrt(snrs)) / 2)
     low, high = np.array([tallied(sample).interval() for sample in errors]).T
     assert least <= np.mean((low <= mean) & (mean <= high)) < 0.995
+
+
+def test_no_bits_give_no_rate():
+    assert np.isnan(Tally().rate)
+    assert Tally.of(0, 1).rate == 0

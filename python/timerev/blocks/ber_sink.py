@@ -69,7 +69,7 @@ class ber_sink(Resettable, Shell):
         return self._tally().realizations
 
     def ber(self) -> float:
-        """The bit error rate so far: errors / bits."""
+        """The bit error rate so far: errors / bits, or NaN with no bits."""
         return self._tally().rate
 
     def interval(self) -> tuple[float, float]:

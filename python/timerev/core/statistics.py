@@ -72,7 +72,8 @@ class Tally:
 
     @property
     def rate(self) -> float:
-        return self.errors / self.bits if self.bits else 0.0
+        """NaN until a bit is counted, since 0 would read as a perfect link."""
+        return self.errors / self.bits if self.bits else math.nan
 
     @property
     def counted(self) -> bool:

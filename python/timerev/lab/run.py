@@ -1,6 +1,5 @@
 """What the three kinds of run share, and the points that they measure."""
 
-import math
 from dataclasses import dataclass
 
 from ..files.results import Point
@@ -85,7 +84,7 @@ class Run:
                 realizations=score.tally.realizations,
                 bits=score.tally.bits,
                 errors=int(score.tally.errors),
-                ber=score.tally.rate if score.tally.bits else math.nan,
+                ber=score.tally.rate,
                 ber_low=score.tally.interval()[0],
                 ber_high=score.tally.interval()[1],
                 stopped=self.stopped,

@@ -57,7 +57,7 @@ class SchemeStatus:
         if self.evm is None:
             return "no burst yet"
         counts = f"{self.tally.errors} errors in {self.tally.bits} bits"
-        if not self.tally.errors:
+        if self.tally.bits and not self.tally.errors:
             counts += f"; under {self.tally.interval()[1]:.1e}"
         return f"EVM {100 * self.evm:.1f} %, BER {self.tally.rate:.2e} ({counts})"
 
