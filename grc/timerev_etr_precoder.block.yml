@@ -24,7 +24,12 @@ parameters:
     label: Symbols per Burst
     dtype: raw
     default: None
-    hide: ${ 'part' if symbols is None else 'none' }
+    hide: ${ 'all' if length_tag else 'part' if symbols is None else 'none' }
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: ''
+    hide: ${ 'none' if length_tag else 'part' }
 -   id: guard
     label: Guard (samples)
     dtype: raw
@@ -53,7 +58,8 @@ parameters:
     hide: ${ 'none' if scheme in ('mmse', 'real-mmse') else 'all' }
 
 inputs:
--   domain: stream
+-   label: symbols
+    domain: stream
     dtype: complex
 -   label: state
     domain: stream
@@ -106,7 +112,11 @@ templates:
         % else:
             cir=${cir},
         % endif
+        % if length_tag():
+            length_tag=${length_tag},
+        % else:
             symbols=${symbols},
+        % endif
             guard=${guard},
             scheme="${scheme}",
             eq_length=${eq_length},
@@ -122,10 +132,10 @@ templates:
 documentation: |-
     Equalized time-reversal beamformer: one equalizer, shared by all antennas, comes before the time-reversal filters and removes most of their intersymbol interference.
 
-    For each channel it sends one burst: the symbols, then zeros until its own tail and the channel's have ended. With a Fixed CIR and no Symbols per Burst the output is continuous instead.
+    For each channel it sends one burst: the symbols, then zeros until its own tail and the channel's have ended. With a Fixed CIR and no Symbols per Burst or Length Tag the output is continuous instead.
 
     Inputs
-    in: symbols of unit mean power.
+    symbols: at unit mean power; others get a warning. Your own tags stay on their symbols.
     state: one channel for each burst, from a Channel Source. Absent with a Fixed CIR.
     cir (message, optional): replaces a Fixed CIR. A PDU or complex vector of antennas * taps, antenna after antenna.
 
@@ -137,6 +147,7 @@ documentation: |-
     Fixed CIR: None takes the channel from the state input. An array of (antennas, taps) is used instead of that input, and can change while running.
     Antennas, CIR Length: the size of the channel state, as in the Channel Source.
     Symbols per Burst: symbols sent over each channel. None is 100000 with the state input, and continuous with a Fixed CIR.
+    Length Tag: empty, or the key of the tag that gives each packet's symbols, such as packet_len. Each packet is then one burst, over one channel, and on the antennas the tag gives the burst's samples.
     Guard (samples): zeros for the channel's tail. None is CIR length - 1; raise it if the true channel is longer than the one given here.
     Equalizer: zero forcing minimises the interference; MMSE minimises interference and noise together; real-symbol MMSE does so on the real axis alone, for BPSK.
     Equalizer Length: E, in taps. For a CIR of L taps, None is L for zero forcing and 3L - 2 for MMSE.

@@ -54,7 +54,8 @@ inputs:
     hide: ${ cir is not None }
 
 outputs:
--   domain: stream
+-   label: signal
+    domain: stream
     dtype: complex
 
 asserts:
@@ -97,7 +98,7 @@ documentation: |-
     state: one channel for each of the precoder's bursts. Absent with a Fixed CIR.
 
     Output
-    out: one sample for each input sample. The noise variance is Channel Energy / 10**(SNR / 10).
+    signal: one sample for each input sample. The noise variance is Channel Energy / 10**(SNR / 10).
 
     Parameters
     Fixed CIR: None takes the channel from the state input. An array of (antennas, taps) is used instead of that input, and can change while running.

@@ -3,25 +3,37 @@ label: One-Tap Receiver
 category: '[Time Reversal]'
 flags: [python]
 
+parameters:
+-   id: timing_offset
+    label: Timing Offset
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if timing_offset else 'part' }
+
 inputs:
--   domain: stream
+-   label: signal
+    domain: stream
     dtype: complex
 
 outputs:
--   domain: stream
+-   label: symbols
+    domain: stream
     dtype: complex
 
 templates:
     imports: from gnuradio import timerev
-    make: timerev.one_tap_receiver()
+    make: timerev.one_tap_receiver(timing_offset=${timing_offset})
 
 documentation: |-
-    A receiver with no equalizer: skips the pulse's delay, divides by its gain, and drops the rest of each burst. It has no parameters, since it reads these from the precoder's tags. With a rate back-off of D it takes every D-th sample.
+    A receiver with no equalizer: skips the pulse's delay, divides by its gain, and drops the rest of each burst. It reads these from the precoder's tags. With a rate back-off of D it takes every D-th sample.
 
     Input
-    in: the channel's output, with the precoder's tags.
+    signal: the channel's output, with the precoder's tags.
 
     Output
-    out: one sample for each symbol sent, in step with the precoder's input and at its scale, plus interference and noise.
+    symbols: one sample for each symbol sent, in step with the precoder's input and at its scale, plus interference and noise. Your own tags are on the symbols on which they entered the precoder, and a packet's length tag counts symbols again.
+
+    Parameters
+    Timing Offset: the samples by which blocks on the way move the signal against its tags, positive for later. A stock Channel Model needs -3.
 
 file_format: 1

@@ -8,8 +8,18 @@ parameters:
     label: Scheme
     dtype: enum
     default: etr
-    options: [tr, etr, mmse, real-mmse, joint-zf, tr-backoff, none]
-    option_labels: [TR, ETR, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding]
+    options: [tr, etr, mmse, real-mmse, joint-zf, tr-backoff, none, function, taps]
+    option_labels: [TR, ETR, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding, Your function, Fixed taps]
+-   id: function
+    label: Function
+    dtype: raw
+    default: None
+    hide: ${ 'none' if scheme == 'function' else 'all' }
+-   id: taps
+    label: Taps
+    dtype: raw
+    default: None
+    hide: ${ 'none' if scheme == 'taps' else 'all' }
 -   id: cir
     label: Fixed CIR
     dtype: raw
@@ -30,7 +40,12 @@ parameters:
     label: Symbols per Burst
     dtype: raw
     default: None
-    hide: ${ 'part' if symbols is None else 'none' }
+    hide: ${ 'all' if length_tag else 'part' if symbols is None else 'none' }
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: ''
+    hide: ${ 'none' if length_tag else 'part' }
 -   id: guard
     label: Guard (samples)
     dtype: raw
@@ -45,12 +60,12 @@ parameters:
     label: Delay (samples)
     dtype: raw
     default: None
-    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse') else 'part' if delay is None else 'none' }
+    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse', 'taps') else 'part' if delay is None else 'none' }
 -   id: noise_power
     label: Noise Power
     dtype: raw
     default: None
-    hide: ${ 'none' if scheme in ('mmse', 'real-mmse') else 'all' }
+    hide: ${ 'none' if scheme in ('mmse', 'real-mmse', 'function') else 'all' }
 -   id: rate_backoff
     label: Rate Back-off
     dtype: raw
@@ -58,7 +73,8 @@ parameters:
     hide: ${ 'none' if scheme == 'tr-backoff' else 'all' }
 
 inputs:
--   domain: stream
+-   label: symbols
+    domain: stream
     dtype: complex
 -   label: state
     domain: stream
@@ -101,6 +117,9 @@ asserts:
 - ${ rate_backoff is None or isinstance(rate_backoff, (int, numpy.integer)) }
 - ${ rate_backoff is None or 1 <= rate_backoff <= 4096 }
 - ${ scheme != 'joint-zf' or (antennas if cir is None else len(numpy.atleast_2d(cir))) >= 2 }
+- ${ scheme != 'function' or callable(function) }
+- ${ scheme != 'taps' or numpy.ndim(taps) in (1, 2) }
+- ${ scheme != 'taps' or len(numpy.atleast_2d(taps)) == (antennas if cir is None else len(numpy.atleast_2d(cir))) }
 
 templates:
     imports: |-
@@ -114,9 +133,20 @@ templates:
         % else:
             cir=${cir},
         % endif
+        % if length_tag():
+            length_tag=${length_tag},
+        % else:
             symbols=${symbols},
+        % endif
             guard=${guard},
+        % if scheme == 'function':
+            scheme=${function},
+        % elif scheme == 'taps':
+            taps=${taps},
+            delay=${delay},
+        % else:
             scheme="${scheme}",
+        % endif
         % if scheme in ('etr', 'mmse', 'real-mmse'):
             eq_length=${eq_length},
             delay=${delay},
@@ -124,21 +154,21 @@ templates:
         % if scheme == 'tr-backoff':
             rate_backoff=${rate_backoff},
         % endif
-        % if scheme in ('mmse', 'real-mmse'):
+        % if scheme in ('mmse', 'real-mmse', 'function'):
             noise_power=${noise_power},
         % endif
         )
     callbacks:
     - ${ '' if cir() is None else 'set_cir(%s)' % cir }
-    - ${ 'set_noise_power(%s)' % noise_power if scheme in ('mmse', 'real-mmse') else '' }
+    - ${ 'set_noise_power(%s)' % noise_power if scheme in ('mmse', 'real-mmse', 'function') else '' }
 
 documentation: |-
     A beamformer with a choice of scheme: time reversal, its equalized forms, and their rivals. The One-Tap Receiver follows any of them from the tags.
 
-    For each channel it sends one burst: the symbols, then zeros until its own tail and the channel's have ended. With a Fixed CIR and no Symbols per Burst the output is continuous instead.
+    For each channel it sends one burst: the symbols, then zeros until its own tail and the channel's have ended. With a Fixed CIR and no Symbols per Burst or Length Tag the output is continuous instead.
 
     Inputs
-    in: symbols of unit mean power. With real-symbol MMSE, one that is not real stops the flowgraph.
+    symbols: at unit mean power; others get a warning. Your own tags stay on their symbols. With real-symbol MMSE, one that is not real stops the flowgraph.
     state: one channel for each burst, from a Channel Source. Absent with a Fixed CIR.
     cir (message, optional): replaces a Fixed CIR. A PDU or complex vector of antennas * taps, antenna after antenna.
 
@@ -150,11 +180,14 @@ documentation: |-
     Fixed CIR: None takes the channel from the state input. An array of (antennas, taps) is used instead of that input, and can change while running.
     Antennas, CIR Length: the size of the channel state, as in the Channel Source.
     Symbols per Burst: symbols sent over each channel. None is 100000 with the state input, and continuous with a Fixed CIR.
+    Length Tag: empty, or the key of the tag that gives each packet's symbols, such as packet_len. Each packet is then one burst, over one channel, and on the antennas the tag gives the burst's samples.
     Guard (samples): zeros for the channel's tail. None is CIR length - 1; raise it if the true channel is longer than the one given here.
     Scheme: TR sends the reversed, conjugated channel. ETR puts one zero-forcing equalizer before that; MMSE one that minimises interference and noise together; real-symbol MMSE one that does so on the real axis alone, for BPSK. Joint ZF leaves no interference at all, and needs two antennas or more. TR with rate back-off leaves gaps between the symbols. No precoding sends the same symbols from all antennas, timed for the strongest tap.
+    Function: your own precoder, such as ideas.mine from a Python Module block with the ID ideas. mine(cir, noise_power) gets an (antennas, taps) array and the Noise Power, and returns taps of (antennas, N) at any scale, or (taps, delay). Without a delay, the pulse's peak is taken.
+    Taps: an array of (antennas, N) at any scale, used for every channel. The channel then only gives the receiver's gain, and the pulse's peak unless there is a Delay.
     Rate Back-off: D, the samples from one symbol to the next, so the output is D times as long as the input. None is 4.
     Equalizer Length: E, in taps. For a CIR of L taps, None is L for ETR and 3L - 2 for MMSE.
     Delay (samples): where the pulse peaks, from 0 to 2L + E - 3. None is the middle.
-    Noise Power: for both kinds of MMSE, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
+    Noise Power: for both kinds of MMSE and your function, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
 
 file_format: 1

@@ -22,6 +22,8 @@ MODULATIONS = ['"bpsk"', '"qpsk"', '"8psk"', '"16qam"', '"64qam"', "stock_qpsk"]
 
 # Python's None means "needed unless cir is given", which would leave a new block in error.
 CANVAS_DEFAULTS = {name: {"antennas": 4, "cir_length": 33} for name in CIR_BLOCKS}
+for name in PRECODERS:
+    CANVAS_DEFAULTS[name]["length_tag"] = ""
 CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BLOCKS}
 # A block's ID is text on the canvas.
 CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
@@ -32,6 +34,7 @@ CANVAS_DEFAULTS["channel_file_source"] = dict.fromkeys(["path", "variable", "col
 VARIABLES = {"burst_format": "BurstFormat"}
 # Parameters that call a method instead of being an argument.
 CANVAS_ONLY = {"ber_sink": {"restart_on"}, "receiver": {"restart_on"}}
+CANVAS_ONLY["precoder"] = {"function"}
 
 # Block, parameters, and the vector length of each stream input and output.
 MODES = [
@@ -55,6 +58,7 @@ MODES = [
             (name, {"antennas": 1, "cir_length": 9, "symbols": 50, "guard": 20}, [1, 9], [1]),
             (name, {"cir": CIR}, [1], [1] * 2),
             (name, {"cir": "[1, 0.5]"}, [1], [1]),
+            (name, {"length_tag": "packet_len", "symbols": 50}, [1, 132], [1] * 4),
             (name, {"cir": f"numpy.array({CIR})", "symbols": 50}, [1], [1] * 2),
         ]
     ],
@@ -72,7 +76,9 @@ MODES = [
     ("imperfect_estimate", {}, [132], [132]),
     ("imperfect_estimate", {"antennas": 2, "cir_length": 9, "estimate_error": -10}, [18], [18]),
     ("pilot_correction", {"pilots": 4, "correct_phase": "False"}, [1, 1], [1]),
-    ("one_tap_receiver", {}, [1], [1]),
+    ("precoder", {"scheme": "function", "function": "lambda h, n: h"}, [1, 132], [1] * 4),
+    ("precoder", {"scheme": "taps", "taps": CIR, "cir": CIR, "delay": 1}, [1], [1] * 2),
+    ("one_tap_receiver", {"timing_offset": -3}, [1], [1]),
     *[("power_meter", {"average": each}, [1, 1], [1] * 3) for each in ["True", "False"]],
     *[("ber_sink", {"modulation": each}, [1, 1], [1]) for each in MODULATIONS],
     ("ber_sink", {"max_errors": 100, "label": "A", "restart_on": "(1, 2)"}, [1, 1], [1]),
@@ -138,6 +144,8 @@ BAD_VALUES = [
     ("etr_precoder", {"cir": CIR, "eq_length": 5, "delay": 9}, "delay <="),
     ("etr_precoder", {"scheme": "mmse"}, "noise_power is not None"),
     ("etr_precoder", {"scheme": "mmse", "noise_power": -1}, "noise_power >= 0"),
+    ("precoder", {"scheme": "function"}, "callable(function)"),
+    ("precoder", {"scheme": "taps", "taps": CIR}, "== (antennas"),
     ("precoder", {"scheme": "real-mmse"}, "noise_power is not None"),
     ("precoder", {"scheme": "tr-backoff", "rate_backoff": 0}, "1 <= rate_backoff"),
     *[(name, {"scheme": "joint-zf", "antennas": 1}, ">= 2") for name in ["precoder", "miso_link"]],
@@ -206,7 +214,8 @@ def test_description_follows_the_schema(path):
 )
 def test_menu_has_every_scheme_that_the_block_takes(platform, name, offers):
     menu = Canvas(platform, name, {}).block.params["scheme"].options
-    assert list(menu) == [scheme for scheme, rules in SCHEMES.items() if offers(rules)]
+    built_in = [option for option in menu if option not in ("function", "taps")]
+    assert built_in == [scheme for scheme, rules in SCHEMES.items() if offers(rules)]
 
 
 def test_every_block_has_a_mode():

@@ -43,6 +43,11 @@ def allow_large_buffer(block: Any, port: int) -> None:
         block.set_max_output_buffer(port, -1)
 
 
+def warn(gateway: Any, text: str) -> None:
+    # GNU Radio's logger writes to standard output, where results go.
+    print(f"{gateway.alias()}: {text}", file=sys.stderr)
+
+
 class Block(gr.basic_block):
     """Subclasses write `_work`, and `_rewind` and `_needs` where they have state.
 
@@ -101,8 +106,7 @@ class Block(gr.basic_block):
         return not pmt.is_null(self.gateway.message_subscribers(port))
 
     def _warn(self, text: str) -> None:
-        # GNU Radio's logger writes to standard output, where results go.
-        print(f"{self.gateway.alias()}: {text}", file=sys.stderr)
+        warn(self.gateway, text)
 
     def to_basic_block(self) -> Any:
         return register(self, self.gateway)

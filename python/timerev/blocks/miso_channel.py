@@ -9,7 +9,7 @@ from ..core.channels import mean_energy, noise_power
 from .base import SAMPLE, Block, Buffers, channel_state
 from .runtime import tags
 from .runtime.channel_state import channel_shape, replacement
-from .runtime.segments import Segment
+from .runtime.segments import Plan, Segment
 from .runtime.shell import Inlet, Shell
 
 
@@ -119,7 +119,7 @@ class _Worker(Block):
         if states is not None:
             # Converting them together is cheaper than one at a time.
             states = self._finite(states[: len(bursts) + 1]).astype(np.complex128)
-        noise_power, plan = self.noise_power, []
+        noise_power, plan = self.noise_power, Plan(outputs)
         used = states_used = made = 0
         while made < len(out):
             taps = None
@@ -139,18 +139,15 @@ class _Worker(Block):
             samples = [port[used:stop] for port in inputs[:antennas]]
             position = written + made
             noise = (noise_power, self._noise_key, position - self._begins)
-            plan.append(Segment(samples, taps is not None, taps, self._flushing, 0, *noise))
-            if self._flushing and read + stop - written <= len(out):
-                consumed, produced = stop - used, read + stop - position
-            else:
-                consumed, produced = self._filters._pump_segments(plan, outputs)
-                plan = []
+            segment = Segment(samples, taps is not None, taps, self._flushing, 0, *noise)
+            plan.add(self._filters, segment, made)
+            whole = self._flushing and read + stop - written <= len(out)
+            consumed, produced = (stop - used, read + stop - position) if whole else plan.run()
             used, made = used + consumed, made + produced
             self._open = written + made != self._ends
-            if not plan:
+            if not whole:
                 break
-        if plan:
-            self._filters._pump_segments(plan, outputs)
+        plan.run()
         for tag in gateway.get_tags_in_range(0, read, read + used):
             gateway.add_item_tag(0, tag)
         for port in range(antennas):

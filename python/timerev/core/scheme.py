@@ -138,6 +138,10 @@ class Recipe:
     def taps_length(self) -> int:
         return self.cir_length + (self.eq_length or 1) - 1
 
+    def with_noise_power(self, noise_power: float | None) -> "Recipe":
+        settings = (self.eq_length, self.delay, noise_power, self.rate_backoff)
+        return self.scheme.recipe(self.cir_length, *settings)
+
     def check_antennas(self, antennas: int) -> None:
         """Refuse now what `apply` would refuse for every channel of that many antennas."""
         if self.scheme.check_size:

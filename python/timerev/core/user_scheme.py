@@ -51,6 +51,9 @@ class _UserRecipe(Recipe):
     scheme: UserScheme
     knows_noise: bool = field(kw_only=True)
 
+    def with_noise_power(self, noise_power: float | None) -> Recipe:
+        return self.scheme.recipe(self.cir_length, noise_power=noise_power)
+
     def apply(self, cir: np.ndarray, realization: int | None = None) -> Precoder:
         channel = checks.cir(cir)
         name = f"precoder {self.scheme.name!r}"

@@ -4,7 +4,7 @@ A segment whose end is in sight and whose output fits is sure to come out whole,
 plan on past it. Only the last segment of a plan may stop short.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,3 +23,29 @@ class Segment(NamedTuple):
     noise_power: float = 0.0
     noise_key: int = 0
     noise_position: int = 0
+
+
+class Plan:
+    """Segments that wait to be filtered into `outputs`."""
+
+    def __init__(self, outputs: list[np.ndarray]) -> None:
+        self._outputs, self._start = outputs, 0
+        self._segments: list[Segment] = []
+        self._filter: Any = None
+
+    def add(self, filter: Any, segment: Segment, start: int) -> None:
+        """The segment's output begins at `start`, where that of the one before ends."""
+        if filter is not self._filter:
+            self.run()
+        if not self._segments:
+            self._filter, self._start = filter, start
+        self._segments.append(segment)
+
+    def run(self) -> tuple[int, int]:
+        """Returns the samples consumed and produced for the last segment."""
+        if not self._segments:
+            return 0, 0
+        segments, self._segments = self._segments, []
+        outputs = [out[self._start :] for out in self._outputs] if self._start else self._outputs
+        done: tuple[int, int] = self._filter._pump_segments(segments, outputs)
+        return done

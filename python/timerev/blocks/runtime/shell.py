@@ -13,6 +13,8 @@ from gnuradio import blocks, gr
 from ..base import SAMPLE, Block, allow_large_buffer, buffer_items
 from .lifetime import parts
 
+STOCK_BUFFER_ITEMS = 8192
+
 
 class Inlet:
     """The stock block in front of input 0."""
@@ -69,6 +71,17 @@ class Shell(Composite):
             self.connect((self, port), (worker, port))
         for port in range(len(outputs)):
             self.connect((worker, port), (self, port))
+
+    def _reserve_input(self, items: int) -> None:
+        """Make the buffer that feeds input 0 hold at least so many items that others still await.
+
+        GNU Radio sizes a buffer by its readers' history. No larger than needed, since a Throttle
+        releases half of its buffer at a time.
+        """
+        if items > STOCK_BUFFER_ITEMS // 2:
+            reader = blocks.null_sink(SAMPLE.itemsize)
+            reader.set_history(2 * items)
+            self.connect(self, reader)
 
     def _pass_messages_in(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_in(port)

@@ -1,6 +1,7 @@
 """The stream tags by which a precoder tells later blocks about its bursts."""
 
 import cmath
+from collections import deque
 from typing import Any, NamedTuple
 
 import pmt
@@ -23,16 +24,18 @@ class Burst(NamedTuple):
     delay: int | None = None
     rate_backoff: int = 1
     gain: complex | None = None
+    # The key of the user's own tag that gives this burst's length, if it is a packet.
+    length_tag: str | None = None
 
 
 _KEYS = {field: pmt.intern(f"timerev_{field}") for field in Burst._fields}
+_ENCODERS = {"gain": pmt.from_complex, "length_tag": pmt.intern}
 
 
 def write_burst(gateway: Any, offset: int, burst: Burst, ports: range = range(1)) -> None:
     for (field, key), value, default in zip(_KEYS.items(), burst, Burst(), strict=True):
         if value != default:
-            encode = pmt.from_complex if field == "gain" else pmt.from_long
-            write(gateway, offset, key, encode(value), ports)
+            write(gateway, offset, key, _ENCODERS.get(field, pmt.from_long)(value), ports)
 
 
 def read_bursts(gateway: Any, start: int, stop: int, *fields: str) -> dict[int, Burst]:
@@ -40,11 +43,50 @@ def read_bursts(gateway: Any, start: int, stop: int, *fields: str) -> dict[int, 
 
     A block names the `fields` that it uses, and only those are read and checked.
     """
-    found: dict[int, dict[str, Any]] = {}
+    found: dict[int, dict[str, list[Any]]] = {}
     for field in fields:
         for tag in gateway.get_tags_in_range(0, start, stop, _KEYS[field]):
-            found.setdefault(tag.offset, {})[field] = _checked(field, tag.value)
-    return {offset: Burst(**found[offset]) for offset in sorted(found)}
+            values = found.setdefault(tag.offset, {}).setdefault(field, [])
+            values.append(_checked(field, tag.value))
+    return {offset: _agreed(offset, found[offset]) for offset in sorted(found)}
+
+
+def _agreed(offset: int, found: dict[str, list[Any]]) -> Burst:
+    """A stock Add passes on the tags of all its inputs, which may come from several precoders."""
+    copies = max(map(len, found.values()))
+    if copies > 1:
+        for field, values in found.items():
+            different = dict.fromkeys(map(str, values + ["none"] * (len(values) < copies)))
+            if len(different) > 1:
+                raise conflict(offset, f"timerev_{field} is both {' and '.join(different)}")
+    return Burst(**{field: values[0] for field, values in found.items()})
+
+
+def conflict(offset: int, what: str) -> ValueError:
+    return ValueError(
+        f"the burst tags at sample {offset} conflict: {what}. If several precoders are added "
+        "together, put a Tag Gate behind all but the one whose symbols are wanted here"
+    )
+
+
+class ForeignTags:
+    """The tags on input 0 that are not ours, which wait here until their item is passed on."""
+
+    def __init__(self, gateway: Any) -> None:
+        self._gateway, self._scanned = gateway, 0
+        self.waiting: deque[Any] = deque()
+
+    def scan(self, stop: int) -> None:
+        start, self._scanned = self._scanned, max(stop, self._scanned)
+        found = self._gateway.get_tags_in_range(0, start, self._scanned)
+        others = [tag for tag in found if not str(tag.key).startswith("timerev_")]
+        self.waiting += sorted(others, key=lambda tag: tag.offset)
+
+    def take_before(self, stop: int) -> list[Any]:
+        taken = []
+        while self.waiting and self.waiting[0].offset < stop:
+            taken.append(self.waiting.popleft())
+        return taken
 
 
 def write(gateway: Any, offset: int, key: Any, value: Any, ports: range = range(1)) -> None:
@@ -60,8 +102,12 @@ def find(gateway: Any, key: Any, start: int, stop: int, port: int = 0) -> dict[i
     return {tag.offset: tag.value for tag in gateway.get_tags_in_range(port, start, stop, key)}
 
 
-def _checked(field: str, value: Any) -> int | complex:
+def _checked(field: str, value: Any) -> int | complex | str:
+    if field == "length_tag":
+        return str(value)
     if field == "gain":
+        if not pmt.is_number(value):
+            raise ValueError(f"a timerev_gain tag must be a number, not {value}")
         gain: complex = pmt.to_complex(value)
         if not gain or not cmath.isfinite(gain):
             raise ValueError(f"a timerev_gain tag must be finite and not zero, not {gain}")
@@ -70,6 +116,8 @@ def _checked(field: str, value: Any) -> int | complex:
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
-    if not pmt.is_integer(value) or (number := pmt.to_long(value)) < least:
+    whole = pmt.is_integer(value) or pmt.is_uint64(value)
+    read = pmt.to_long if pmt.is_integer(value) else pmt.to_uint64
+    if not whole or (number := read(value)) < least:
         raise ValueError(f"a {name} tag must be an integer of at least {least}, not {value}")
     return number

@@ -24,8 +24,9 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     antennas, length, first = link.channels.antennas, link.channels.cir_length, realizations.start
     states = ChannelStream("channel_source", link.channels, len(realizations), first)
     symbols = symbol_source(link.modulation, link.symbols, link.seed, first)
+    recipe, shape = link.recipe(snr_db), (antennas, length)
     precoder = PrecoderShell(
-        "precoder", lambda _: link.recipe(snr_db), None, antennas, length, link.symbols, None
+        "precoder", lambda _: recipe, None, *shape, link.symbols, None, first_realization=first
     )
     channel = miso_channel(None, antennas, length, snr_db, seed=link.seed, first_realization=first)
     receiver = one_tap_receiver()
