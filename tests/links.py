@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr, timerev
 from gnuradio.timerev.blocks.base import Block
 from gnuradio.timerev.blocks.runtime.lifetime import parts
@@ -31,6 +32,18 @@ def random_symbols(count, modulation="qpsk", seed=0):
 
 def source(samples, repeat=False):
     return blocks.vector_source_c(np.asarray(samples, complex).tolist(), repeat)
+
+
+def tagged(samples, marks, repeat=False):
+    """A source with a tag for each (offset, key, value)."""
+    tags = [gr.python_to_tag((at, pmt.intern(k), pmt.to_pmt(v), pmt.PMT_F)) for at, k, v in marks]
+    return blocks.vector_source_c(np.asarray(samples, complex).tolist(), repeat, 1, tags)
+
+
+def tags_of(sink):
+    """The (offset, key, value) of each tag that is not ours."""
+    found = [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags()]
+    return [tag for tag in found if not tag[1].startswith("timerev_")]
 
 
 def cir_source(cirs):
@@ -63,6 +76,19 @@ def link(symbols, precoder, channel, sink, cirs=None, top=None, between=None):
     return SimpleNamespace(
         top=top, symbols=symbols, precoder=precoder, channel=channel, receiver=receiver, sink=sink
     )
+
+
+def through_link(top, symbols, precoder, channel, cirs=None, sink=None):
+    """Wire a link up to its receiver's output. Returns the sink there, by default a recorder."""
+    antennas, sink = precoder.output_signature().max_streams(), sink or blocks.vector_sink_c()
+    top.connect(symbols, precoder)
+    for port in range(antennas):
+        top.connect((precoder, port), (channel, port))
+    if cirs is not None:
+        top.connect(cirs, (precoder, 1))
+        top.connect(cirs, (channel, antennas))
+    top.connect(channel, timerev.one_tap_receiver(), sink)
+    return sink
 
 
 def radio_loop(format=FORMAT, snr_db=25, impairments=STEADY, coherence=0, closed=True, **options):

@@ -10,6 +10,12 @@ from .base import SAMPLE, Block, Buffers
 from .runtime import tags
 
 _FIELDS = ("gain", "delay", "symbols", "rate_backoff", "length_tag")
+# Untagged samples, such as a stock Delay's zeros, that may come before the first burst.
+_LONGEST_LEAD_IN = 2**16
+_UNTAGGED = (
+    "the stream does not start with timerev_delay and timerev_gain tags: it must come from a "
+    "precoder, through blocks that forward tags"
+)
 
 
 @dataclass
@@ -42,6 +48,12 @@ class one_tap_receiver(Block):
         super().__init__("one_tap_receiver", [SAMPLE], [SAMPLE])
         self._enlarge_input_buffers()
         self._rewind()
+
+    def stop(self) -> bool:
+        if self._scanned and not self._latest and not self.error:
+            self.error = ValueError(_UNTAGGED)
+            self._warn(_UNTAGGED)
+        return super().stop()
 
     def _rewind(self) -> None:
         self._spans: deque[_Span] = deque()
@@ -95,11 +107,8 @@ class one_tap_receiver(Block):
                 self._cut(offset)
             if offset in bursts:
                 self._begin(offset, bursts[offset])
-        if not self._latest:
-            raise ValueError(
-                "the stream does not start with timerev_delay and timerev_gain tags: it must come "
-                "from a precoder, through blocks that forward tags"
-            )
+        if not self._latest and end > _LONGEST_LEAD_IN:
+            raise ValueError(_UNTAGGED)
 
     def _begin(self, offset: int, burst: tags.Burst) -> None:
         if burst.gain is None or burst.delay is None:

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,12 @@ def fixed_taps(taps: Any, delay: int | None) -> UserScheme:
     """The same taps for every channel. Without a `delay`, each pulse's peak is taken."""
     array = np.array(checks.numbers_array("taps", taps), np.complex128, ndmin=2)
     _checked_taps(array, len(array))
-    return user_scheme(lambda cir, noise_power: (array, delay), "fixed taps")
+    scheme = user_scheme(lambda cir, noise_power: (array, delay), "fixed taps")
+
+    def check_size(antennas: int, cir_length: int) -> None:
+        _checked_taps(array, antennas)
+
+    return replace(scheme, check_size=check_size)
 
 
 def _precoder(answer: Any, cir: np.ndarray) -> Precoder:

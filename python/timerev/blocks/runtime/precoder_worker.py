@@ -31,8 +31,6 @@ _LENGTH_CURE = (
 
 
 class PrecoderWorker(Block):
-    """`latency` is the most symbols that can be on their way from here to a receiver."""
-
     def __init__(
         self,
         name: str,
@@ -51,12 +49,15 @@ class PrecoderWorker(Block):
         self._bank = _kernels.FilterBank(np.zeros((shape[0], length)))
         # A function's length is not known before its first channel.
         unknown = fixed is None and isinstance(recipe.scheme, UserScheme)
-        self.latency = self._latency(8 * length if unknown else length)
+        # A stock block that compares received with sent symbols leaves those on their way in the
+        # buffer before us. No larger than that, since a Throttle releases half of it at a time.
+        self._reserved = self._latency(8 * length if unknown else length)
         inputs = [SAMPLE] if fixed is not None else [SAMPLE, channel_state(*shape)]
         super().__init__(name, inputs, [SAMPLE] * shape[0])
         self._listen("cir", "_on_cir")
         self.gateway.message_port_register_out(_PULSE)
         self._rewind()
+        self.inlet.reserve(self._reserved)
 
     def redesign(self, cir: Any = None, recipe: Recipe | None = None) -> None:
         with self._lock:
@@ -68,6 +69,7 @@ class PrecoderWorker(Block):
 
     def stop(self) -> bool:
         self._power.end()
+        self.inlet.reserve(self._reserved)
         return super().stop()
 
     def _on_cir(self, message: Any) -> None:
@@ -171,11 +173,11 @@ class PrecoderWorker(Block):
         length = design.taps.shape[1]
         if length != self._bank.length:
             self._bank = _kernels.FilterBank(design.taps)
-            if self._latency(length) > max(2 * self.latency, STOCK_BUFFER_ITEMS):
-                self.latency = self._latency(length)
+            if self._latency(length) > max(2 * self._reserved, STOCK_BUFFER_ITEMS):
+                self._reserved = self._latency(length)
                 self._warn(
                     f"with {length} taps, a stock block that compares received and sent symbols "
-                    f"stalls, unless their source has a Min Output Buffer of {2 * self.latency}"
+                    f"stalls, unless their source has a Min Output Buffer of {2 * self._reserved}"
                 )
         tail = self._framing.tail(length)
         self._burst = OpenBurst(first_symbol, origin, symbols, design.rate_backoff, tail)

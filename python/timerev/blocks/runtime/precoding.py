@@ -32,7 +32,6 @@ class PrecoderShell(Shell):
         recipe = make_recipe(shape[1])
         worker = PrecoderWorker(name, recipe, fixed, shape, framing, first_realization)
         super().__init__(name, worker, worker.inlet)
-        self._reserve_input(worker.latency)
         self._worker = worker
         self._pass_messages_in(worker, "cir")
         self._pass_messages_out(worker, "pulse")

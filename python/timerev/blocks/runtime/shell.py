@@ -28,6 +28,14 @@ class Inlet:
         """Follow a new run. A call on the stock block costs a hundred times one on its detail."""
         self._detail = self.block.detail()
         allow_large_buffer(self.block, 0)
+        self.block.set_relative_rate(1, 1)
+
+    def reserve(self, items: int) -> None:
+        """Make the buffer before it hold twice so many items, at the next start.
+
+        GNU Radio sizes a buffer by its reader's decimation, so claim one until `rewind`.
+        """
+        self.block.set_relative_rate(1, items)
 
     def ended(self) -> bool:
         return bool(self._detail.done())
@@ -71,17 +79,6 @@ class Shell(Composite):
             self.connect((self, port), (worker, port))
         for port in range(len(outputs)):
             self.connect((worker, port), (self, port))
-
-    def _reserve_input(self, items: int) -> None:
-        """Make the buffer that feeds input 0 hold at least so many items that others still await.
-
-        GNU Radio sizes a buffer by its readers' history. No larger than needed, since a Throttle
-        releases half of its buffer at a time.
-        """
-        if items > STOCK_BUFFER_ITEMS // 2:
-            reader = blocks.null_sink(SAMPLE.itemsize)
-            reader.set_history(2 * items)
-            self.connect(self, reader)
 
     def _pass_messages_in(self, worker: Block, port: str) -> None:
         self.message_port_register_hier_in(port)
