@@ -17,7 +17,8 @@ install(DIRECTORY python/timerev/ DESTINATION ${package_dir}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${package_dir}/grc FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION ${package_dir}/examples
-    FILES_MATCHING PATTERN "*.grc" PATTERN __pycache__ EXCLUDE)
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.ipynb"
+    PATTERN __pycache__ EXCLUDE PATTERN .ipynb_checkpoints EXCLUDE)
 if(SKBUILD OR TIMEREV_IN_PLACE)
     return()
 endif()

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .files.channels import ChannelFile, read_channels
     from .radio.burst import BurstFormat
     from .radio.virtual.impairments import Impairments
+    from .sweep.results import load_result
+    from .sweep.simulation import simulate
 
 __version__ = "1.0.0"
 
@@ -31,10 +33,12 @@ __all__ = [
     "constellation",
     "design",
     "kernel_variants",
+    "load_result",
     "model1",
     "model2",
     "profile",
     "read_channels",
+    "simulate",
     "theory",
 ]
 
@@ -50,6 +54,9 @@ _ARRAY_MODULES = {
     "radio.virtual.impairments": ("Impairments",),
     "theory": (),
 }
+
+# Apart, since a flowgraph has no use for what they import.
+_SWEEP_MODULES = {"load_result": "sweep.results", "simulate": "sweep.simulation"}
 
 _BLOCKS = (
     "ber_sink",
@@ -78,6 +85,8 @@ def __getattr__(name: str) -> Any:
         return _missing.import_kernels()
     if name in (*__all__, "radio"):
         _missing.import_kernels()
+        if name in _SWEEP_MODULES:
+            return getattr(import_module(f".{_SWEEP_MODULES[name]}", __name__), name)
         for path, names in _ARRAY_MODULES.items():
             module = import_module(f".{path}", __name__)
             globals().update({each: getattr(module, each) for each in names})

@@ -12,6 +12,7 @@ from ..core.channels import StoredChannels
 from ..core.means import decibels
 from ..core.precoding import known_schemes
 from ..core.scheme import DEFAULT_RATE_BACKOFF, Scheme
+from ..core.user_scheme import UserScheme
 from ..sweep.curves import sources
 from ..sweep.link import Link
 from ..sweep.schemes import check_settings
@@ -66,7 +67,7 @@ class Analyzer:
         ]
         self._table = [link for link in self._table_links() if link.scheme not in slow]
         self._check_table()
-        longest = max(link.recipe(self._snr_db).taps_length for link in self._table)
+        longest = max(self._taps_length(link) for link in self._table)
         self._bins = fft.next_fast_len(max(_FEWEST_BINS, longest, 4 * channels.cir_length))
         self._advance: Callable[[int], None] = lambda steps: None
 
@@ -103,6 +104,12 @@ class Analyzer:
             best,
             tuple(self._left_out),
         )
+
+    def _taps_length(self, link: Link) -> int:
+        recipe = link.recipe(self._snr_db)
+        if isinstance(link.scheme, UserScheme):
+            return recipe.apply(link.channels.draw(0), 0).taps.shape[1]
+        return recipe.taps_length
 
     def _check_snr(self) -> None:
         most = _MOST_SNR_DB
@@ -169,16 +176,18 @@ class Analyzer:
     def _row(self, link: Link) -> Row | None:
         """None where the scheme cannot serve these channels; the user is told why."""
         snr_db, total = self._snr_db, self.source.realizations
-        recipe, sent = link.recipe(snr_db), None
+        recipe, sent, own = link.recipe(snr_db), None, isinstance(link.scheme, UserScheme)
         try:
             got = receive(link, snr_db, total, self._size, lambda: self._advance(1))
             if not link.scheme.is_bound:
                 sample = spread(total, self._size)
                 sent = transmit(link, snr_db, sample, self._bins)
         except ValueError as fault:
+            if own:
+                raise
             self._left_out.append(f"{link_label(link)} is left out: {fault}.")
             return None
-        return Row(link, recipe.delay, got, sent)
+        return Row(link, None if own else recipe.delay, got, sent)
 
     def _choose(self, rows: list[Row], trials: list[Trial]) -> tuple[Row, Row]:
         """The row to recommend and the best one. The sample proposes; all realizations decide."""

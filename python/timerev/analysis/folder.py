@@ -44,7 +44,7 @@ def write(folder: Path, analysis: Analysis, taps_for: int) -> None:
 def _write_taps(path: Path, analysis: Analysis, realization: int) -> None:
     link, snr_db = analysis.recommended.link, analysis.study.snr[0]
     cir = link.channels.draw(realization)
-    precoder = link.recipe(snr_db).apply(cir)
+    precoder = link.recipe(snr_db).apply(cir, realization)
     with replacing(path) as temporary:
         np.savez(
             temporary,

@@ -77,6 +77,14 @@ def receive(
     return Reception(tally, signal, isi, ranked)
 
 
+def _wrapped(taps: np.ndarray, bins: int) -> np.ndarray:
+    """At most `bins` taps with the same spectrum at those bins: a user's may be of any length."""
+    if taps.shape[1] <= bins:
+        return taps
+    padded = np.pad(taps, ((0, 0), (0, -taps.shape[1] % bins)))
+    return padded.reshape(len(taps), -1, bins).sum(axis=1)
+
+
 def transmit(link: Link, snr_db: float, realizations: Sequence[int], bins: int) -> Transmission:
     """The peak is the power that `PEAK_PROBABILITY` of the samples exceed, each antenna's taken
     over its own mean. Random symbols are sent, as the link would.
@@ -84,10 +92,10 @@ def transmit(link: Link, snr_db: float, realizations: Sequence[int], bins: int) 
     recipe, points = link.recipe(snr_db), constellation(link.modulation)
     antennas = spread(link.channels.antennas, _PEAK_ANTENNAS)
     spectrum, powers, stride = np.zeros(bins), [], link.rate_backoff
-    length = stride * -(-max(_PEAK_SYMBOLS, bins) // stride)
     for realization in realizations:
-        taps = recipe.apply(link.channels.draw(realization)).taps
-        spectrum += power_spectrum(taps, bins)
+        taps = recipe.apply(link.channels.draw(realization), realization).taps
+        spectrum += power_spectrum(_wrapped(taps, bins), bins)
+        length = stride * -(-max(_PEAK_SYMBOLS, bins, taps.shape[1]) // stride)
         random = np.random.default_rng(streams.key(link.seed, realization, streams.Purpose.SYMBOLS))
         samples = np.zeros(length, np.complex128)
         samples[::stride] = random.choice(points, length // stride)

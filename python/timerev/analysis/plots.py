@@ -47,7 +47,9 @@ def schemes_figure(analysis: Analysis) -> Figure:
     for index, row in enumerate(shown):
         assert row.transmission is not None
         power = row.transmission.spectrum * len(frequencies)
-        band.plot(frequencies, _db(power), **{**style(index), "marker": ""}, label=row.label)
+        band.plot(
+            frequencies, _db(power), **{**style(index), "marker": ""}, label=literal(row.label)
+        )
     band.set(title="Transmit spectrum (grey: empty)", ylabel="power over its mean (dB)")
     band.legend(fontsize="small", loc="lower center")
     return figure
@@ -61,7 +63,7 @@ def _rates(panel: Any, analysis: Analysis) -> None:
         marker = "<" if rate == _LOWEST_RATE else look["marker"]
         reach = [[rate - low], [high - rate]]
         panel.errorbar(rate, place, xerr=reach, color=look["color"], marker=marker, capsize=3)
-    panel.set_yticks(range(len(analysis.rows)), [row.label for row in analysis.rows])
+    panel.set_yticks(range(len(analysis.rows)), [literal(row.label) for row in analysis.rows])
     panel.invert_yaxis()
     panel.set(xscale="log", xlabel="bit error rate, 95 % interval", title="Schemes")
 

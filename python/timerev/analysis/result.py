@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..core.channel_statistics import ChannelStatistics
 from ..core.scheme import Scheme
+from ..core.text import printable
 from ..sweep.curves import Source
 from ..sweep.link import Link
 from ..sweep.study import Study
@@ -18,10 +19,13 @@ _POOR_RATE = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A scheme on all the realizations. The matched-filter bound has no `transmission`."""
+    """A scheme on all the realizations. The matched-filter bound has no `transmission`.
+
+    A user's function has no `delay`, since it chooses one for each channel.
+    """
 
     link: Link
-    delay: int
+    delay: int | None
     reception: Reception
     transmission: Transmission | None
 
@@ -96,7 +100,7 @@ class Analysis:
 
 
 def link_label(link: Link) -> str:
-    name = "ETR (ZF)" if link.scheme.name == "etr" else link.scheme.label
+    name = "ETR (ZF)" if link.scheme.name == "etr" else printable(link.scheme.label)
     if link.rate_backoff > 1:
         return f"{name} at 1/{link.rate_backoff} rate"
     return name if link.eq_length is None else f"{name}, E = {link.eq_length}"

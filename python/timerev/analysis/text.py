@@ -31,7 +31,7 @@ def screen(analysis: Analysis, usage: Sequence[tuple[str, str]]) -> str:
         [f"# {title(analysis)}", table, *_KEY, *[DOMINATED] * doubtful],
         [_wrapped(f"Warning: {text}") for text in analysis.warnings],
         [
-            f"Recommended: {chosen.label}, delay {chosen.delay}",
+            f"Recommended: {chosen.label}" + f", delay {chosen.delay}" * (chosen.delay is not None),
             f"  {analysis.reason}",
             *(f"  {heading + ':':<10}{text}" for heading, text in usage),
         ],

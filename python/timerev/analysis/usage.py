@@ -4,7 +4,8 @@ from pathlib import Path
 
 from ..core.channels import noise_power
 from ..core.text import shell_word
-from ..sweep.study import Study
+from ..core.user_scheme import UserScheme
+from ..sweep.study import Study, scheme_word
 from .result import Analysis
 
 # The options that decide which channels a study sees.
@@ -31,11 +32,29 @@ def ber_command(analysis: Analysis) -> str:
     return " ".join(map(shell_word, words + ["--no-trim"] * (not analysis.study.trim)))
 
 
+def imports(analysis: Analysis) -> list[str]:
+    """The Python that `block_call` needs first, if it has a user's function."""
+    scheme = analysis.recommended.scheme
+    if not isinstance(scheme, UserScheme):
+        return []
+    place, _, name = scheme.origin.rpartition(":")
+    name, file = name.partition(".")[0], Path(place)
+    if file.suffix != ".py":
+        return [f"from {place} import {name}"]
+    path = f"sys.path.insert(0, {str(file.parent)!r})"
+    if file.stem.isidentifier():
+        return [f"import sys; {path}; from {file.stem} import {name}"]
+    return [f"import runpy, sys; {path}; {name} = runpy.run_path({place!r})[{name!r}]"]
+
+
 def block_call(analysis: Analysis) -> str:
-    settings = _settings(analysis)
-    if analysis.recommended.scheme.needs_noise_power:
-        settings["noise_power"] = float(f"{noise_power(analysis.study.snr[0]):.6g}")
-    return f"timerev.precoder(cir, {', '.join(f'{k}={v!r}' for k, v in settings.items())})"
+    scheme = analysis.recommended.scheme
+    settings = {name: repr(value) for name, value in _settings(analysis).items()}
+    if isinstance(scheme, UserScheme):
+        settings["scheme"] = scheme.origin.rpartition(":")[2]
+    if scheme.needs_noise_power or isinstance(scheme, UserScheme):
+        settings["noise_power"] = repr(float(f"{noise_power(analysis.study.snr[0]):.6g}"))
+    return f"timerev.precoder(cir, {', '.join(f'{k}={v}' for k, v in settings.items())})"
 
 
 def taps_field(path: Path) -> str:
@@ -47,7 +66,7 @@ def _settings(analysis: Analysis) -> dict[str, object]:
     row = analysis.recommended
     equalizer = {"eq_length": row.link.eq_length, "delay": row.delay} if row.link.eq_length else {}
     backoff = {"rate_backoff": row.rate_backoff} if row.scheme.backs_off else {}
-    return {"scheme": row.scheme.name, **equalizer, **backoff}
+    return {"scheme": scheme_word(row.scheme), **equalizer, **backoff}
 
 
 def _text(value: object) -> str:

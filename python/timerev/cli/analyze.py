@@ -11,7 +11,7 @@ from ..core import checks, exact
 from ..core.precoding import known_schemes
 from ..core.profiles import MODELS
 from ..sweep.study import Study
-from . import channel_file, written_files
+from . import channel_file, user_code, written_files
 from .console import progress
 from .options import given, number, number_or_text
 from .output import note, show
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             "--scheme",
             str,
             "NAME",
-            f"{', '.join(known_schemes(bounds=True))} (default: all that suit)",
+            f"{', '.join(known_schemes(bounds=True))}, {user_code.HELP} (default: all that suit)",
         ),
         ("--eq-length", number_or_text, "E", "taps, or rules such as 3L-2 (default: searched)"),
         ("--rate-backoff", number, "D", "samples a symbol of tr-backoff (default: 4)"),
@@ -57,7 +57,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     options = {**_DEFAULTS, **given(arguments, Study)}
     checks.choice("modulation", options["modulation"], exact.MODULATIONS)
-    options.setdefault("scheme", suited_schemes(options["modulation"]))
+    named = user_code.load_schemes(arguments.scheme or ())
+    options["scheme"] = named or suited_schemes(options["modulation"])
     folder = arguments.out
     if folder is None and arguments.taps_for is not None:
         raise ValueError("taps_for must go with --out")
@@ -72,6 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         analysis = analyzer.run(advance)
     usage = [
         ("command", analysis_usage.ber_command(analysis)),
+        *[("import", line) for line in analysis_usage.imports(analysis)],
         ("block", analysis_usage.block_call(analysis)),
     ]
     if folder is not None:

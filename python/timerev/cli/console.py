@@ -5,41 +5,18 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 
-from rich.console import Console
 from rich.live import Live
-from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
+from ..report.progress import ErrorConsole, progress_bar
 from .output import note
 
-_SECONDS_BETWEEN_LOG_LINES = 10
 _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_LOGGED_FRAMES = 0.2, 1.0
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """rich would end the run."""
-        self.quiet = True
-
-
-@contextmanager
-def progress(description: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the finished fraction: a bar on a terminal, else log lines."""
-    console = _Console(stderr=True)
-    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(*columns, console=console, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=1.0)
-        logged = time.monotonic()
-
-        def advance(fraction: float) -> None:
-            nonlocal logged
-            bar.update(task, completed=fraction)
-            if not console.is_terminal and time.monotonic() - logged > _SECONDS_BETWEEN_LOG_LINES:
-                logged = time.monotonic()
-                note(f"{description}: {fraction:.0%}")
-
-        yield advance
+progress = partial(progress_bar, note=note)
 
 
 @contextmanager
@@ -48,7 +25,7 @@ def live() -> Iterator[Callable[[Callable[[], str]], None]]:
 
     A terminal shows the frames in one place; anything else gets one a second, as plain lines.
     """
-    console = _Console(stderr=True)
+    console = ErrorConsole()
     in_place = console.is_terminal and not console.is_dumb_terminal
     pause = _SECONDS_BETWEEN_FRAMES if in_place else _SECONDS_BETWEEN_LOGGED_FRAMES
     display = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)

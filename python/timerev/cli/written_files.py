@@ -1,32 +1,9 @@
-"""The files that a command writes: checked before the work, and drawn after it."""
+"""The files that a command writes, with notes on standard error."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from functools import partial
 
-from ..core.profiles import MODELS
-from ..files import results
-from .console import note
+from ..report import outputs
+from .output import note
 
-
-def check(outs: Sequence[Path], plots: Sequence[Path]) -> None:
-    for path in outs:
-        results.check_output(path)
-    for path in plots:
-        # matplotlib takes a while to import.
-        from ..report import figures
-
-        figures.check_plot(path)
-
-
-def spare_channel_files(option: str, written: Iterable[Path], channels: Iterable[str]) -> None:
-    targets = {path.resolve() for path in written}
-    for name in channels:
-        if name not in MODELS and Path(name).expanduser().resolve() in targets:
-            raise ValueError(f"{option} must not replace the channel file {name}")
-
-
-def plot(points: Sequence[results.Point], path: Path) -> None:
-    from ..report import ber_plot, figures
-
-    figures.save(ber_plot.ber_figure(points), path)
-    note(f"wrote {path}")
+check, spare_channel_files = outputs.check, outputs.spare_channel_files
+plot = partial(outputs.plot, note=note)

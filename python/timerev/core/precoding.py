@@ -80,11 +80,15 @@ def scheme_of(value: Any, argument: str = "scheme", bounds: bool = False) -> Sch
     if isinstance(value, Scheme):
         return value
     if callable(value):
-        # Results and headers hold only the name, which must not pass for a built-in scheme's.
-        name = function_name(value)
-        return user_scheme(value, f"{name} (own)" if name in SCHEMES | _BOUNDS else name)
+        return own_scheme(value, function_name(value))
     entries = SCHEMES | _BOUNDS if bounds else SCHEMES
     return _named(value, entries[checks.choice(argument, value, entries)])
+
+
+def own_scheme(function: Any, name: str, origin: str = "") -> Scheme:
+    """Results and headers hold only the name, which must not pass for a built-in scheme's."""
+    taken = any(name in (key, each.label) for key, each in (SCHEMES | _BOUNDS).items())
+    return user_scheme(function, f"{name} (own)" if taken else name, origin)
 
 
 def label_of(name: str) -> str:

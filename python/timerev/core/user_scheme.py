@@ -18,7 +18,7 @@ MAX_TAPS = checks.MAX_CIR_LENGTH + checks.MAX_EQ_LENGTH - 1
 Function = Callable[[np.ndarray, float | None], Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class UserScheme(Scheme):
     """`function(cir, noise_power)` returns taps, or (taps, delay). `origin` is MODULE:NAME.
 
@@ -27,6 +27,14 @@ class UserScheme(Scheme):
 
     function: Function = field(kw_only=True)
     origin: str = field(kw_only=True)
+
+    def __eq__(self, other: object) -> bool:
+        """By the function's identity: a callable object need not have a hash or an equality."""
+        same = isinstance(other, UserScheme) and other.function is self.function
+        return same and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def recipe(
         self,

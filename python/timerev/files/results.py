@@ -2,6 +2,7 @@
 
 import json
 import math
+import typing
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -47,36 +48,53 @@ class Point:
     stopped: str
     reliable: bool
 
+    @property
+    def measured(self) -> bool:
+        """Whether it has a rate: with no bits counted there is none."""
+        return self.bits != 0 and not math.isnan(self.ber)
+
+
+_TYPES = typing.get_type_hints(Point)
+
 
 @dataclass(frozen=True)
 class Stored:
-    """What a JSON result of `timerev ber` holds."""
+    """What a JSON result holds. `channel_files` and `code` have a SHA-256 for each name."""
 
     config: dict[str, Any]
     channel_files: dict[str, str]
     records: Any
+    code: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, document: dict[str, Any]) -> "Stored":
+    def of(cls, document: dict[str, Any], commands: Sequence[str] = ()) -> "Stored":
+        """It must be from `timerev ber`, or from one of the other `commands`."""
         check_format(document.get("format"), FORMAT)
-        config, files = document.get("config"), document.get("channel_files", {})
-        if not isinstance(config, dict) or not isinstance(files, dict):
-            raise ValueError("config and channel_files must be JSON objects")
-        if "command" in config:
-            raise ValueError(
-                f"it was written by `timerev {config['command']}`, and `timerev ber` reruns "
-                "only its own results"
-            )
-        return cls(config, files, document.get("points"))
+        config: Any = document.get("config")
+        files, code = document.get("channel_files", {}), document.get("code", {})
+        if not all(isinstance(each, dict) for each in (config, files, code)):
+            raise ValueError("config and channel_files must be JSON objects, and so must code")
+        if "command" in config and config["command"] not in commands:
+            rule = "has no curves" if commands else "`timerev ber` reruns only its own results"
+            raise ValueError(f"it was written by `timerev {config['command']}`, and {rule}")
+        return cls(config, files, document.get("points"), code)
 
     def points(self) -> list[Point]:
-        try:
-            points = [Point(**record) for record in self.records]
-        except TypeError:
-            points = []
-        if not points:
+        if not self.records or not isinstance(self.records, list):
             raise ValueError("its points are missing or damaged")
-        return points
+        try:
+            return [_point(record) for record in self.records]
+        except (TypeError, AttributeError) as fault:
+            raise ValueError(f"its points are missing or damaged: {fault}") from None
+
+    def write(self, path: Path) -> None:
+        if path.suffix.lower() == ".csv":
+            write_csv(path, [{**record, "format": FORMAT} for record in self.records])
+            return
+        digests = {"channel_files": self.channel_files, "code": self.code}
+        known = {name: value for name, value in digests.items() if value}
+        result = {"format": FORMAT, "config": self.config, **known, "points": self.records}
+        write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
 
 
 def read(path: Path) -> Stored:
@@ -95,18 +113,29 @@ def write(
     points: Sequence[Point],
     channel_files: dict[str, str] | None = None,
 ) -> None:
-    records = [_record(point) for point in points]
-    if path.suffix.lower() == ".csv":
-        write_csv(path, [{**record, "format": FORMAT} for record in records])
-    else:
-        files = {"channel_files": channel_files} if channel_files else {}
-        result = {"format": FORMAT, "config": config, **files, "points": records}
-        write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
+    Stored(config, channel_files or {}, records(points)).write(path)
+
+
+def records(points: Sequence[Point]) -> list[dict[str, Any]]:
+    return [_record(point) for point in points]
+
+
+def _point(record: dict[str, Any]) -> Point:
+    """Without the fields that only a link has."""
+    values = {name: value for name, value in record.items() if name in _TYPES}
+    for name, value in values.items():
+        kind = _TYPES[name]
+        if value is None and kind is float:
+            values[name] = math.nan
+        elif not isinstance(value, kind) and not (type(value) is int and isinstance(0.0, kind)):
+            raise TypeError(f"{name} cannot be {value!r}")
+    return Point(**values)
 
 
 def _record(point: Point) -> dict[str, Any]:
     """NaN stands for a figure that was not measured, which a file shows as null."""
+    values = asdict(point) | ({} if point.measured else {"ber": None})
     return {
         name: None if isinstance(value, float) and math.isnan(value) else value
-        for name, value in asdict(point).items()
+        for name, value in values.items()
     }

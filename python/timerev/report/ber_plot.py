@@ -1,5 +1,6 @@
 """Error rate against SNR, with intervals."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,9 @@ from .labels import curves
 
 
 def ber_figure(points: Sequence[Point]) -> Figure:
+    points = [point for point in points if point.measured and math.isfinite(point.snr_db)]
+    if not points:
+        raise ValueError("there is no error rate to draw: no point has both bits and an SNR")
     figure, (axes,) = new_figure()
     title, labelled = curves(points)
     for index, (label, curve) in enumerate(labelled):

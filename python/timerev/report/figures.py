@@ -1,5 +1,6 @@
 """The look of every figure: fit for print, and readable without colour."""
 
+import io
 import logging
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,18 @@ _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has drawn one."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def new_figure(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row."""
     size = (6.4, 4.4) if rows == columns == 1 else (4.4 * columns, 3.5 * rows)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _NotebookFigure(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for panel in axes:
         panel.grid(True, color="0.88", linewidth=0.6)
@@ -41,8 +50,8 @@ def style(index: int) -> dict[str, Any]:
 
 
 def literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+    """Users' text, kept from being read as mathematics. A legend would skip a leading _."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
 def check_plot(path: Path) -> None:

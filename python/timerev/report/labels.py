@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from ..core.precoding import scheme_of
+from ..core.precoding import known_schemes, label_of
 from ..core.text import printable
 from ..files.results import Point
 
@@ -12,8 +12,10 @@ AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 def _scheme(point: Point) -> str:
-    scheme = scheme_of(point.scheme, bounds=True)
-    label = scheme.label + f", rate 1/{point.rate_backoff}" * scheme.backs_off
+    known = known_schemes().get(point.scheme)
+    label = printable(label_of(point.scheme))
+    if known and known.backs_off:
+        label += f", rate 1/{point.rate_backoff}"
     return label if point.eq_length is None else f"{label}, E = {point.eq_length}"
 
 

@@ -1,5 +1,6 @@
 """The error-rate table of the command line: one fixed-width row per point."""
 
+import math
 from collections.abc import Sequence
 
 from ..files.results import Point
@@ -26,7 +27,7 @@ def ber_table(points: Sequence[Point]) -> str:
     title, labelled = curves(points)
     rows: list[tuple[str, ...]] = [("precoder", *_HEADER)]
     rows += [(label, *_cells(point)) for label, curve in labelled for point in curve]
-    doubtful = any(point.ber and not point.reliable for point in points)
+    doubtful = any(map(_doubtful, points))
     return "\n".join([f"# {title}", aligned(rows), *[DOMINATED] * doubtful])
 
 
@@ -41,6 +42,12 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 def _cells(point: Point) -> list[str]:
     rates = [f"{rate:.3e}" if rate else "0" for rate in (point.ber, point.ber_low, point.ber_high)]
+    if not point.measured:
+        rates = ["-"] * len(rates)
     counts = ["-" if n is None else str(n) for n in (point.errors, point.bits, point.realizations)]
-    mark = "*" if point.ber and not point.reliable else ""
-    return [f"{point.snr_db:g}", *rates, *counts, point.stopped, mark]
+    snr = "-" if math.isnan(point.snr_db) else f"{point.snr_db:g}"
+    return [snr, *rates, *counts, point.stopped, "*" * _doubtful(point)]
+
+
+def _doubtful(point: Point) -> bool:
+    return point.measured and point.ber > 0 and not point.reliable

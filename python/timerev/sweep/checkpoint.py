@@ -67,6 +67,7 @@ class Checkpoint:
             "format": FORMAT,
             "config": self._sweep.config,
             "channel_files": self._sweep.channel_files,
+            **({"code": self._sweep.code} if self._sweep.code else {}),
             "curves": [_record(each) for each in self._sweep.progress()],
         }
         try:
@@ -88,19 +89,27 @@ class Checkpoint:
 def differences(stored: Stored, sweep: Sweep) -> str:
     """What sets a sweep apart from a stored one, in words; empty if nothing does."""
     # Through a Study, so that an option newer than the file has its default.
-    before = Study.from_config(stored.config).config()
+    settings = dict(stored.config)
+    # A Study refuses the name of a function.
+    schemes = {"scheme": settings.pop("scheme")} if "scheme" in settings else {}
+    before = Study.from_config(settings).config() | schemes
     changes = [
         f"{name} was {_shown(before[name])} and is now {_shown(value)}"
         for name, value in sweep.config.items()
         if before[name] != value
     ]
-    return "; ".join(changes or changed_files(stored.channel_files, sweep))
+    return "; ".join(changes or changed_inputs(stored, sweep))
 
 
-def changed_files(before: dict[str, str], sweep: Sweep) -> list[str]:
+def changed_inputs(stored: Stored, sweep: Sweep) -> list[str]:
+    """The channels and the user's functions that are no longer as they were."""
     return [
-        f"the channels read from {name} have changed"
-        for name, digest in sweep.channel_files.items()
+        text.format(name)
+        for text, before, now in (
+            ("the channels read from {} have changed", stored.channel_files, sweep.channel_files),
+            ("the code of {}, or a value that it uses, has changed", stored.code, sweep.code),
+        )
+        for name, digest in now.items()
         if before.get(name, digest) != digest
     ]
 

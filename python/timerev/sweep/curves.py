@@ -9,9 +9,10 @@ from ..core.channels import Channels, FadingChannels
 from ..core.csi import DEFAULT_PILOTS, EstimateErrors
 from ..core.profiles import MODELS, profile
 from ..core.statistics import Tally
-from ..files.channels import locate, read
+from ..files.channels import ChannelFile, locate, read, read_array
 from ..files.results import Point
 from . import models, schemes
+from .arrays import ChannelArray
 from .csi import Csi
 from .link import Link
 from .study import Study
@@ -41,7 +42,7 @@ class Curve:
     def point(self, snr_db: float, tally: Tally, stopped: str) -> Point:
         source, link = self.source, self.link
         return Point(
-            source.name,
+            str(source.name),
             source.tap_spacing,
             link.channels.antennas,
             link.scheme.name,
@@ -104,13 +105,14 @@ def _with_csi(curve: Curve, known: list[Csi]) -> list[Curve]:
 
 
 def sources(study: Study) -> Iterator[Source]:
-    if set(study.channel) <= set(MODELS):
+    if not any(map(_is_to_be_read, study.channel)):
+        ready = "a model" if set(study.channel) <= set(MODELS) else "a ChannelFile, which is read"
         for name, value in asdict(study.read_options()).items():
             if name not in ("normalize", "trim") and value is not None:
-                raise ValueError(f"{name} must go with a channel file, not with a model")
+                raise ValueError(f"{name} must go with a channel file, not with {ready}")
         # A model has unit mean energy already, which is all that the other two ask.
         if study.normalize == "realization":
-            raise ValueError("normalize realization must go with a channel file, not with a model")
+            raise ValueError(f"normalize realization must go with a channel file, not with {ready}")
     for name in study.channel:
         if name not in MODELS:
             yield _file_source(name, study)
@@ -127,10 +129,24 @@ def sources(study: Study) -> Iterator[Source]:
             yield Source(name, each.tap_spacing, fading, count, (), each.k_factor, each.correlation)
 
 
-def _file_source(name: str, study: Study) -> Source:
+def _is_to_be_read(name: str) -> bool:
+    if isinstance(name, ChannelArray):
+        return not isinstance(name.values, ChannelFile)
+    return name not in MODELS
+
+
+def _stored_channels(name: str, study: Study) -> ChannelFile:
+    if isinstance(name, ChannelArray):
+        if not _is_to_be_read(name):
+            return name.values
+        return read_array(name.values, study.read_options(), name)
     if not locate(name):
         raise ValueError(f"channel must be one of {', '.join(MODELS)} or a file; not {name!r}")
-    channels = read(name, study.read_options())
+    return read(name, study.read_options())
+
+
+def _file_source(name: str, study: Study) -> Source:
+    channels = _stored_channels(name, study)
     if study.antennas not in ((None,), (channels.antennas,)):
         raise ValueError(f"antennas must match {name}, which has {channels.antennas}")
     count = study.realizations or len(channels)

@@ -23,6 +23,8 @@ class Response:
     pulse: np.ndarray
     delay: int
     gain: complex
+    # `delay` counts symbols. This counts samples, of which a rate back-off has more.
+    sample_delay: int
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Link:
     def response(self, recipe: Recipe, realization: int) -> Response:
         cir = self.channels.draw(realization)
         precoder = self._design(recipe, cir, realization)
-        return Response(*precoder.symbol_pulse(cir), precoder.gain)
+        return Response(*precoder.symbol_pulse(cir), precoder.gain, precoder.delay)
 
     def responses(
         self, recipe: Recipe, realization: int, snrs: list[float]
@@ -68,9 +70,9 @@ class Link:
         """Made for the transmitter's estimate, with the gain that the receiver is told."""
         errors = self.csi.errors
         if errors.perfect:
-            return recipe.apply(cir)
+            return recipe.apply(cir, realization)
         estimate = errors.estimate(cir, ageing_of(self.channels), self.seed, realization)
-        precoder = recipe.apply(estimate)
+        precoder = recipe.apply(estimate, realization)
         if self.csi.receiver_gain != "ideal":
             return precoder
         return replace(precoder, gain=ideal_gain(recipe, precoder, cir))
@@ -88,7 +90,7 @@ class Link:
         clean = np.convolve(sent, response.pulse)[delay : delay + pilots]
         noise = np.empty(pilots * spacing, np.complex64)
         key = streams.key(self.seed, realization, streams.Purpose.NOISE)
-        _kernels.gaussian(key, recipe.delay, noise)
+        _kernels.gaussian(key, response.sample_delay, noise)
         turn = not recipe.scheme.real_symbols
         return [
             pilot_gain(

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..core.statistics import Tally
+from ..core.user_scheme import UserScheme
 from ..files.channels import ChannelFile
 from ..files.results import Point
+from . import own_code
 from .curves import Curve, expand
 from .study import Study, absolute_channel
 from .workers import Ticket, open_pool
@@ -47,6 +49,12 @@ class Sweep:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        # Before any call, since a function may change the values that it uses.
+        self.code = {
+            scheme.name: own_code.digest(scheme.function)
+            for scheme in study.scheme
+            if isinstance(scheme, UserScheme)
+        }
         self._curves = [
             _Running(curve, Progress(dict.fromkeys(study.snr, Tally()))) for curve in expand(study)
         ]

@@ -2,8 +2,9 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from typing import Any
 from ..core import checks, correlation, exact, profiles
 from ..core.modulation import DEFAULT_SYMBOLS, MODULATIONS
 from ..core.precoding import scheme_of
-from ..core.scheme import MAX_RATE_BACKOFF
+from ..core.scheme import MAX_RATE_BACKOFF, Scheme
+from ..core.user_scheme import UserScheme
 from ..files.channels import ReadOptions
 from . import csi
+from .arrays import ChannelArray
 from .engines import DEFAULT_ENGINE, ENGINES
 
 MAX_POINTS = 100_000
@@ -64,7 +67,7 @@ class Study:
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
             "antennas": _each("antennas", self.antennas, _optional(_up_to(checks.MAX_ANTENNAS))),
-            "scheme": _each("scheme", self.scheme, lambda _, each: scheme_of(each, bounds=True)),
+            "scheme": _numbered(_each("scheme", self.scheme, _scheme)),
             "eq_length": _each("eq_length", self.eq_length, _optional(_eq_length)),
             "modulation": _each(
                 "modulation", self.modulation, partial(checks.choice, options=MODULATIONS)
@@ -108,18 +111,31 @@ class Study:
         return cls(**config)
 
     def config(self) -> dict[str, Any]:
-        """Plain values for a result file; `from_config` gives this study back."""
-        values = {**vars(self), "scheme": tuple(scheme.name for scheme in self.scheme)}
+        """Plain values for a result file. Without arrays and code, `from_config` undoes it."""
+        values = {
+            **vars(self),
+            "channel": tuple(map(str, self.channel)),
+            "scheme": tuple(map(scheme_word, self.scheme)),
+        }
         return {
             name: (list(value) if value != (None,) else None) if isinstance(value, tuple) else value
             for name, value in values.items()
         }
 
 
+def scheme_word(scheme: Scheme) -> str:
+    """What follows --scheme for it."""
+    return scheme.origin if isinstance(scheme, UserScheme) else scheme.name
+
+
+def names_code(word: Any) -> bool:
+    return isinstance(word, str) and ":" in word
+
+
 def absolute_channel(name: str) -> str:
-    """A model's name, or a file's path from the root."""
-    if name in profiles.MODELS:
-        return name
+    """A model's or an array's name, or a file's path from the root."""
+    if name in profiles.MODELS or isinstance(name, ChannelArray):
+        return str(name)
     # The file itself may be a link, whose name tells its format.
     path = Path(name).expanduser()
     return str(path.parent.resolve() / path.name)
@@ -137,6 +153,8 @@ Check = Callable[[str, Any], Any]
 
 
 def _each(name: str, values: Any, check: Check) -> tuple[Any, ...]:
+    if hasattr(values, "tolist"):
+        values = values.tolist()
     if isinstance(values, str | dict) or not hasattr(values, "__iter__"):
         values = [values]
     checked = tuple(dict.fromkeys(check(name, value) for value in values))
@@ -171,7 +189,30 @@ def _fraction(name: str, value: Any) -> float:
 def _channel_name(name: str, value: Any) -> str:
     if not isinstance(value, str) and not hasattr(value, "__fspath__"):
         raise TypeError(f"{name} must be a model's name or a file's, not {value!r}")
-    return str(value)
+    return value if isinstance(value, ChannelArray) else str(value)
+
+
+def _scheme(name: str, value: Any) -> Scheme:
+    if names_code(value):
+        raise ValueError(
+            f"{name} {value!r} names code, which only the command line loads; "
+            "import the function, and pass it in place of its name"
+        )
+    return scheme_of(value, bounds=True)
+
+
+def _numbered(schemes: tuple[Scheme, ...]) -> tuple[Scheme, ...]:
+    """Functions of one name, such as lambdas, are told apart by their order."""
+    names, seen = [scheme.name for scheme in schemes], Counter[str]()
+    numbered = []
+    for scheme in schemes:
+        seen[scheme.name] += 1
+        name = f"{scheme.name} #{seen[scheme.name]}"
+        shared = names.count(scheme.name) > 1
+        numbered.append(replace(scheme, name=name, label=name) if shared else scheme)
+    if len({scheme.name for scheme in numbered}) < len(numbered):
+        raise ValueError(f"schemes must have different names, not {', '.join(names)}")
+    return tuple(numbered)
 
 
 def _eq_length(name: str, value: Any) -> int | str:

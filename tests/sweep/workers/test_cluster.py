@@ -117,6 +117,24 @@ def cluster(tmp_path_factory):
     assert not cluster.outside.exists(), cluster.outside.read_text()
 
 
+def test_a_users_code_need_not_be_on_the_workers(cluster, tmp_path):
+    cluster.only("ours")
+    (tmp_path / "neighbour.py").write_text("def taps(cir):\n    return cir[:, ::-1].conj()\n")
+    (tmp_path / "ideas.py").write_text("import neighbour\nmine = lambda h, _: neighbour.taps(h)\n")
+    (tmp_path / "script.py").write_text(
+        "import ideas\nfrom gnuradio import timerev\n"
+        "timerev.simulate(scheme=['tr', ideas.mine], snr=0, symbols=100, realizations=50, "
+        f"scheduler={cluster.address!r}, out={str(tmp_path / 'script.json')!r})"
+    )
+    words = f"--scheme tr {tmp_path}/ideas.py:mine --snr 0 --symbols 100 --realizations 50"
+    command = cluster.command(f"{words} --out {tmp_path}/command.json")
+    script = cluster.start([sys.executable, tmp_path / "script.py"])
+    assert (command.wait(60), script.wait(60)) == (0, 0)
+    results = (timerev.load_result(tmp_path / f"{name}.json") for name in ("command", "script"))
+    (count,) = {point["errors"] for result in results for point in result.points}
+    assert count > 0
+
+
 def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path, monkeypatch):
     cluster.only("ours", 0)
     words = "--snr -10 0 8 --realizations 2000 --symbols 300 --precision 0.05 --out"

@@ -1,7 +1,7 @@
 """Reading measured channels in the formats people save them in, and writing sounded ones."""
 
 from .raw import ReadOptions
-from .reader import ChannelFile, locate, read, read_channels
+from .reader import ChannelFile, locate, read, read_array, read_channels
 from .writer import ChannelWriter, check_output
 
 __all__ = [
@@ -11,5 +11,6 @@ __all__ = [
     "check_output",
     "locate",
     "read",
+    "read_array",
     "read_channels",
 ]

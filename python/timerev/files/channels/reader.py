@@ -79,6 +79,25 @@ def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:
         raise ValueError(f"channel file {path} cannot be read: {fault}") from None
 
 
+def read_array(values: Any, options: ReadOptions, name: str) -> ChannelFile:
+    """As from a file, but an array is (realizations, antennas, taps) unless `options` say not."""
+    array = checks.numbers_array("channel", values)
+    if not options.axes and not 1 <= array.ndim <= 3:
+        raise ValueError(
+            "channel must have the shape (antennas, taps) or (realizations, antennas, taps), "
+            f"not {array.shape}"
+        )
+    axes, domain = layout.STANDARD[-array.ndim :], None if options.dc else "time"
+    raw = Raw(array, "an array", axes=axes, domain=domain)
+    try:
+        with np.errstate(all="ignore"):
+            channels = _channels(raw, options, name)
+    except ValueError as fault:
+        raise ValueError(f"channel {name} cannot be used: {fault}") from None
+    channels.notes = tuple(note for note in channels.notes[1:] if "(from the file)" not in note)
+    return channels
+
+
 def locate(path: str | os.PathLike[str]) -> Path | None:
     """The regular file of that name; a SigMF recording may go without its suffix."""
     name = os.path.expanduser(path)  # noqa: PTH111

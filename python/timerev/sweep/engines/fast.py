@@ -7,6 +7,7 @@ too, except where BPSK is folded; a rate back-off has other noise.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,33 +15,47 @@ from ... import _kernels
 from ...core import streams
 from ...core.channels import noise_power
 from ...core.modulation import bits_per_symbol, constellation
+from ...core.scheme import Recipe
 from ...core.statistics import Tally
 from ..link import Link, Response
 
 # Channels are designed this many in a row: counting would push the interpreter out of the caches.
 _BATCH = 16
 
+# A user's function may give each channel and SNR a pulse of its own length and delay.
+_COUNTERS_KEPT = 64
+
 _Responses = list[tuple[Response, list[float]]]
+_Shape = tuple[int, int]
 
 
 def run(link: Link, snrs: Sequence[float], realizations: range) -> list[Tally]:
-    counter: _Counter | None = None
+    counter = lru_cache(_COUNTERS_KEPT)(partial(_Counter, link, snrs))
     recipes = link.recipes(snrs)
     bits = link.symbols * bits_per_symbol(constellation(link.modulation))
     tallies = dict.fromkeys(snrs, Tally())
 
-    def responses_of(realization: int) -> _Responses:
-        return [
-            pair for r, shared in recipes.items() for pair in link.responses(r, realization, shared)
-        ]
-
     for start in range(0, len(realizations), _BATCH):
-        batch = {index: responses_of(index) for index in realizations[start : start + _BATCH]}
-        counter = counter or _Counter(link, snrs, batch[realizations[start]][0][0])
-        counts = counter.count(batch)
+        counts: dict[int, dict[float, int]] = {i: {} for i in realizations[start : start + _BATCH]}
+        for shape, batch in _by_shape(link, recipes, list(counts)).items():
+            for realization, errors in zip(batch, counter(*shape).count(batch), strict=True):
+                counts[realization] |= errors
         for snr_db in tallies:
-            tallies[snr_db] += Tally.of_each([(errors[snr_db], bits) for errors in counts])
+            tallies[snr_db] += Tally.of_each([(errors[snr_db], bits) for errors in counts.values()])
     return list(tallies.values())
+
+
+def _by_shape(
+    link: Link, recipes: dict[Recipe, list[float]], realizations: list[int]
+) -> dict[_Shape, dict[int, _Responses]]:
+    """The responses of each realization, grouped by their length and delay."""
+    groups: dict[_Shape, dict[int, _Responses]] = {}
+    for realization in realizations:
+        for recipe, shared in recipes.items():
+            responses = link.responses(recipe, realization, shared)
+            shape = len(responses[0][0].pulse), responses[0][0].delay
+            groups.setdefault(shape, {}).setdefault(realization, []).extend(responses)
+    return groups
 
 
 class _Counter:
@@ -50,8 +65,7 @@ class _Counter:
     axis and its second half on the imaginary one, as QPSK through a real pulse.
     """
 
-    def __init__(self, link: Link, snrs: Sequence[float], sample: Response) -> None:
-        reach = len(sample.pulse)
+    def __init__(self, link: Link, snrs: Sequence[float], reach: int, delay: int) -> None:
         self._seed = link.seed
         self._deviations = {snr_db: math.sqrt(noise_power(snr_db)) for snr_db in snrs}
         self._folded = (
@@ -59,7 +73,7 @@ class _Counter:
         )
         points = constellation("qpsk" if self._folded else link.modulation)
         length = link.symbols // 2 if self._folded else link.symbols
-        self._kernel = _kernels.ErrorCounter(points, length, reach, sample.delay, self._folded)
+        self._kernel = _kernels.ErrorCounter(points, length, reach, delay, self._folded)
 
     def count(self, batch: dict[int, _Responses]) -> list[dict[float, int]]:
         """The bit errors of each realization at each SNR."""

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -11,13 +12,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...core.statistics import Tally
-from .. import engines
+from ...core.user_scheme import UserScheme
+from .. import engines, own_code
 from ..link import Link
 
 _MOST_BYTES_INSIDE = 16384
 
 # An array's address and size, which name it for as long as a view of it is kept.
 Key = tuple[int, int]
+
+
+class TransferError(RuntimeError):
+    """A job cannot get to a worker, though it may run in this process."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +50,32 @@ def pack(job: Job) -> tuple[bytes, list[tuple[Key, memoryview]]]:
         arrays.append(((np.frombuffer(view, np.uint8).ctypes.data, view.nbytes), view))
         return False
 
-    return cloudpickle.dumps(job, 5, buffer_callback=stays_inside), arrays
+    if isinstance(job.link.scheme, UserScheme):
+        # A module that cannot be sent may yet be found there by its name.
+        with suppress(Exception):
+            return own_code.dumps(job, stays_inside), arrays
+        arrays.clear()
+    try:
+        return cloudpickle.dumps(job, 5, buffer_callback=stays_inside), arrays
+    except Exception as fault:
+        name = job.link.scheme.name
+        raise TransferError(f"precoder {name!r} cannot be sent to a worker: {fault}") from None
 
 
 def run(pickled: bytes, arrays: Sequence[Any]) -> bytes:
     """On a worker: the job's tallies or its exception, for `tallies_of`."""
     _keep_to_one_thread()
     try:
-        return pickle.dumps(pickle.loads(pickled, buffers=arrays).run())
+        return pickle.dumps(_unpacked(pickled, arrays).run())
     except Exception as fault:
         return cloudpickle.dumps(fault)
+
+
+def _unpacked(pickled: bytes, arrays: Sequence[Any]) -> Job:
+    try:
+        return pickle.loads(pickled, buffers=arrays)
+    except (ImportError, AttributeError) as fault:
+        raise TransferError(f"a worker lacks code that the precoder uses: {fault}") from None
 
 
 def tallies_of(reply: bytes) -> list[Tally]:

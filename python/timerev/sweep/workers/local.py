@@ -39,6 +39,8 @@ class _Ticket(Future[list[Tally]]):
         reply = b"" if here else self.reply.result()
         try:
             self.set_result(self.job.run() if here else jobs.tallies_of(reply))
+        except jobs.TransferError:
+            raise
         except Exception as fault:
             # Raised in its turn, since an earlier job may yet make this one needless.
             self.set_exception(fault)

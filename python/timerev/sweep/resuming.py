@@ -1,15 +1,13 @@
-"""What `timerev ber` does with a checkpoint: before the run, and when the run breaks."""
+"""What a sweep does with a checkpoint: before the run, and when the run breaks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..files import results
 from ..files.atomic import check_writable
-from ..sweep.checkpoint import SUFFIX, Checkpoint, differences
-from ..sweep.runner import Sweep
-from .interrupts import take_time_to_save
-from .output import note
+from .checkpoint import SUFFIX, Checkpoint, differences
+from .runner import Sweep
 
 
 def checkpoint_path(chosen: Path | None, outs: Sequence[Path], resume: bool) -> Path | None:
@@ -30,7 +28,7 @@ def checkpoint_path(chosen: Path | None, outs: Sequence[Path], resume: bool) -> 
 
 
 def resume(
-    checkpoint: Checkpoint, sweep: Sweep, outs: Sequence[Path]
+    checkpoint: Checkpoint, sweep: Sweep, outs: Sequence[Path], note: Callable[[str], None]
 ) -> list[results.Point] | None:
     """Brings the sweep to where it was, or returns its points if it has finished already."""
     if checkpoint.path.exists():
@@ -56,12 +54,14 @@ def resume(
 
 
 @contextmanager
-def saved_if_broken(checkpoint: Checkpoint | None) -> Iterator[None]:
+def saved_if_broken(
+    checkpoint: Checkpoint | None, note: Callable[[str], None], before_saving: Callable[[], None]
+) -> Iterator[None]:
     try:
         yield
     except BaseException as fault:
         if checkpoint:
-            take_time_to_save()
+            before_saving()
             checkpoint.save()
         if checkpoint and checkpoint.saved is not None:
             note(
