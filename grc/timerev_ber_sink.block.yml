@@ -30,6 +30,13 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if restart_on is None else 'none' }
+-   id: check_shift
+    label: Stop at a Shift
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
 
 inputs:
 -   label: received
@@ -61,6 +68,7 @@ templates:
             max_errors=${max_errors},
             report_every=${report_every},
             label=${label},
+            check_shift=${check_shift},
         )
         % if restart_on() is not None:
         self.${id}.restart_on(${restart_on})
@@ -77,13 +85,14 @@ documentation: |-
 
     Outputs
     ber (optional): errors / bits so far, linear, for a QT GUI Number Sink or Time Sink.
-    result (message, optional): a dictionary of bits, errors, realizations, ber, ber_low and ber_high, a few times a second and at the end.
+    result (message, optional): a dictionary of bits, errors, realizations, ber, ber_low and ber_high, a few times a second and at the end. With no bits, ber is NaN.
 
     Parameters
-    Modulation: that of the sent symbols. Pick one, or type the ID of a Constellation Object.
+    Modulation: that of the sent symbols. Pick one, or type the ID of a Constellation Object. A stock constellation must be passed as the object, since its bit labels differ from those of the name. Sent symbols that are not its points stop the flowgraph.
     Stop after Errors: ends the flowgraph with the realization in which this many bit errors are reached; 0 never does.
     Label: if not empty, the result is printed under this name when the run ends.
     Report Every (symbols): symbols for each item on the ber output.
     Reset on Change of: the counts are cleared whenever this value changes. Give it the variable of an SNR slider, or a tuple of variables.
+    Stop at a Shift: if the two streams fit only at a shift, stop and name the Timing Offset that cures it.
 
 file_format: 1

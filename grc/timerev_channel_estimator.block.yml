@@ -11,7 +11,8 @@ parameters:
     hide: part
 
 inputs:
--   domain: stream
+-   label: signal
+    domain: stream
     dtype: complex
 
 outputs:
@@ -30,7 +31,7 @@ documentation: |-
     Finds the Transmitter's training bursts, and estimates every antenna's channel impulse response and the noise power. The Receiver does this too; use this block where nothing is to be decoded.
 
     Inputs
-    in: samples from a USRP Source or the Virtual Radio.
+    signal: samples from a USRP Source or the Virtual Radio.
 
     Outputs
     estimate (message): a PDU of antennas * taps complex values, antenna after antenna, with noise_power among its metadata. It fits the Transmitter, the cir port of a precoder, and a ZMQ PUB Message Sink.

@@ -98,7 +98,7 @@ documentation: |-
     Doppler (Hz): the largest Doppler shift, speed / wavelength. Walking at 2.4 GHz gives about 10.
     Age (s): the time from the measurement to the burst.
     Receiver Gain: what the One-Tap Receiver divides by. Ideal is the true gain and phase, as from endless pilots. Predicted is what the precoder expects from its estimate. For a finite number of pilots, put a Pilot Correction behind the receiver.
-    Seed: the same seed gives the same noise.
+    Seed: the same seed gives the same noise. Blocks in series draw independently and keep the true channel; the last one's Receiver Gain holds.
 
     Estimate Error, Doppler, Age and Receiver Gain can change while running. Estimates that already wait in the output buffer keep the old values.
 

@@ -25,7 +25,8 @@ inputs:
     dtype: complex
 
 outputs:
--   domain: stream
+-   label: corrected
+    domain: stream
     dtype: complex
 
 asserts:
@@ -45,7 +46,7 @@ documentation: |-
     sent: the stream that enters the precoder. Only the pilots are used.
 
     Output
-    out: every received symbol, pilots included, at the scale of the sent ones.
+    corrected: every received symbol, pilots included, at the scale of the sent ones.
 
     Parameters
     Pilots: how many symbols at the start of each burst the receiver knows. They meet the same noise and interference as the rest. A shorter burst is measured whole, and a stream with no bursts once.

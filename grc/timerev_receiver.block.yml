@@ -20,7 +20,8 @@ parameters:
     hide: ${ 'part' if restart_on is None else 'none' }
 
 inputs:
--   domain: stream
+-   label: signal
+    domain: stream
     dtype: complex
 
 outputs:
@@ -30,7 +31,7 @@ outputs:
 -   id: status
     domain: message
     optional: true
--   label: out
+-   label: symbols
     domain: stream
     dtype: complex
     multiplicity: ${ 2 * len(schemes) }
@@ -56,12 +57,12 @@ documentation: |-
     The receiving end of a radio link. It estimates the channel from training bursts, and decodes data bursts with one gain a symbol and no equalizer. The sent symbols follow from each burst's number, so it counts errors with no wire to the transmitter.
 
     Inputs
-    in: samples from a USRP Source or the Virtual Radio. Dropped samples are found from the rx_time tags.
+    signal: samples from a USRP Source or the Virtual Radio. Dropped samples are found from the rx_time tags.
 
     Outputs
     estimate (message, optional): one for each training burst; wire it to the Transmitter or a ZMQ PUB Message Sink.
     status (message, optional): a dictionary of the SNR, the counters and each scheme's error rate, a few times a second and at the end. A Function Probe on "status" gives them as text for a QT GUI Label.
-    out (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink.
+    symbols (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink.
 
     Parameters
     Format: the ID of a Burst Format, equal to the transmitter's.

@@ -27,7 +27,8 @@ parameters:
     hide: ${ 'none' if first_realization else 'part' }
 
 outputs:
--   domain: stream
+-   label: symbols
+    domain: stream
     dtype: complex
 
 asserts:
@@ -50,7 +51,7 @@ documentation: |-
     Endless random symbols. Connect it to the precoder and to the sent input of the BER Sink.
 
     Output
-    out: equally likely symbols of unit mean power.
+    symbols: equally likely symbols of unit mean power.
 
     Parameters
     Modulation: pick one (Gray mapped), or type the ID of a Constellation Object, which is scaled to unit power.

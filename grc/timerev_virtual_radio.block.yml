@@ -62,7 +62,8 @@ outputs:
 -   id: async_msgs
     domain: message
     optional: true
--   domain: stream
+-   label: signal
+    domain: stream
     dtype: complex
 
 asserts:
@@ -102,7 +103,7 @@ documentation: |-
     command: a "freq" command retunes at the next burst, which gives every chain a new phase. Send it to the Transmitter too.
 
     Outputs
-    out: the received samples, with noise between the bursts. rx_time, rx_rate and rx_freq are tagged at the start, after dropped samples and after a retune.
+    signal: the received samples, with noise between the bursts. rx_time, rx_rate and rx_freq are tagged at the start, after dropped samples and after a retune.
     async_msgs: burst_ack for each burst sent, and time_error for a late one, which is dropped.
 
     Parameters

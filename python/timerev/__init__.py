@@ -65,6 +65,7 @@ _BLOCKS = (
     "channel_source",
     "estimate_subscriber",
     "etr_precoder",
+    "exit_on_error",
     "imperfect_estimate",
     "miso_channel",
     "miso_link",

@@ -99,3 +99,30 @@ def test_each_burst_is_divided_by_its_least_squares_gain(length, pilots, total, 
 def test_bad_arguments(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         timerev.imperfect_estimate(**arguments)
+
+
+def in_series(cirs, *settings):
+    """The estimates, and the true channels that a precoder would be told."""
+    top, sink = gr.top_block(), blocks.vector_sink_c(6)
+    stages = [timerev.imperfect_estimate(cirs, **each) for each in settings]
+    top.connect(cir_source(cirs), *stages, sink)
+    run(top)
+    told = [tag.value for tag in sink.tags() if str(tag.key) == "timerev_channel"]
+    truths = np.reshape([pmt.c32vector_elements(each) for each in told], (-1, 2, 3))
+    return samples(sink).reshape(-1, 2, 3), truths
+
+
+@pytest.mark.parametrize("errors", [(-10, None), (None, -10), (-10, -10)])
+@pytest.mark.parametrize("first", ["ideal", "predicted"])
+@pytest.mark.parametrize("last", ["ideal", "predicted"])
+def test_blocks_in_series_keep_the_true_channel(errors, first, last):
+    cirs = random_cirs(20, 2, 3)
+    stages = zip(errors, (first, last), strict=True)
+    _, truths = in_series(cirs, *({"estimate_error": e, "receiver_gain": g} for e, g in stages))
+    assert np.array_equal(truths, cirs if last == "ideal" else cirs[:0])
+
+
+def test_blocks_in_series_with_one_seed_add_their_noise_powers():
+    cirs = random_cirs(600, 2, 3)
+    noise = in_series(cirs, *[{"estimate_error": -10}] * 3)[0] - cirs
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(3 * 0.1 * np.mean(abs(cirs) ** 2), rel=0.1)

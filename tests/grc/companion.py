@@ -34,8 +34,8 @@ class Workspace:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
-    def python(self, *arguments, cwd):
-        """Runs Python to a clean end and returns its standard output."""
+    def python(self, *arguments, cwd, status=0):
+        """Runs Python to its end, with that exit status, and returns its standard output."""
         environment = {
             **{key: value for key, value in os.environ.items() if not key.startswith("XDG_")},
             "HOME": str(self.home),
@@ -52,7 +52,7 @@ class Workspace:
             text=True,
             timeout=TIME_LIMIT,
         )
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == status, done.stdout + done.stderr
         # GNU Radio reports an exception in a block's thread, but still exits with 0.
         assert "Traceback" not in done.stderr, done.stderr
         return done.stdout

@@ -28,13 +28,14 @@ CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BL
 # A block's ID is text on the canvas.
 CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
 CANVAS_DEFAULTS["transmitter"]["clock"] = ""
+CANVAS_DEFAULTS["miso_link"] = {"length_tag": ""}
 # A text field is left out by leaving it empty.
 CANVAS_DEFAULTS["channel_file_source"] = dict.fromkeys(["path", "variable", "columns", "axes"], "")
 # Variables, which have no ports, and their Python names.
 VARIABLES = {"burst_format": "BurstFormat"}
 # Parameters that call a method instead of being an argument.
 CANVAS_ONLY = {"ber_sink": {"restart_on"}, "receiver": {"restart_on"}}
-CANVAS_ONLY["precoder"] = {"function"}
+CANVAS_ONLY["precoder"] = CANVAS_ONLY["miso_link"] = {"function"}
 
 # Block, parameters, and the vector length of each stream input and output.
 MODES = [
@@ -70,7 +71,10 @@ MODES = [
     ("miso_channel", {}, [1, 1, 1, 1, 132], [1]),
     ("miso_channel", {"antennas": 1, "cir_length": 9, "snr_db": -3}, [1, 9], [1]),
     ("miso_channel", {"cir": CIR, "channel_energy": 2}, [1, 1], [1]),
-    ("miso_link", {}, [1, 132], [1]),
+    *[("miso_link", {"scheme": each, "snr_db": 5}, [1, 132], [1]) for each in SCHEMES],
+    ("miso_link", {"scheme": "function", "function": "lambda cir, noise: cir"}, [1, 132], [1]),
+    ("miso_link", {"length_tag": "packet_len"}, [1, 132], [1]),
+    ("miso_link", {"scheme": "mmse", "sweep_db": "[0, 3]", "snr_db": 5}, [1, 132], [2]),
     ("miso_link", {"scheme": "tr", "antennas": 8, "sweep_db": "range(-4, 5, 2)"}, [1, 264], [5]),
     ("miso_link", {"eq_length": 9, "sweep_db": "[3]", "modulation": "stock_qpsk"}, [1, 132], [1]),
     ("imperfect_estimate", {}, [132], [132]),
@@ -151,6 +155,7 @@ BAD_VALUES = [
     *[(name, {"scheme": "joint-zf", "antennas": 1}, ">= 2") for name in ["precoder", "miso_link"]],
     ("miso_channel", {"snr_db": "numpy.nan"}, "snr_db >"),
     ("miso_channel", {"channel_energy": 0}, "channel_energy > 0"),
+    ("miso_link", {"scheme": "function"}, "callable(function)"),
     ("miso_link", {"antennas": 0}, "1 <= antennas"),
     ("miso_link", {"symbols": 0}, "symbols >= 1"),
     ("miso_link", {"eq_length": 0}, "1 <= eq_length"),
@@ -180,6 +185,7 @@ LIVE_VALUES = [
     *[(name, {"cir": "live"}, [[1, 0.5]], [[0.5, 1]], "set_cir") for name in CIR_BLOCKS],
     ("etr_precoder", {"scheme": "mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
     ("precoder", {"scheme": "real-mmse", "noise_power": "live"}, 0.1, 0.2, "set_noise_power"),
+    ("miso_link", {"scheme": "mmse", "snr_db": "live"}, 10, -3, "set_snr_db"),
     ("miso_channel", {"snr_db": "live"}, 10, -3, "set_snr_db"),
     *[
         ("imperfect_estimate", {key: "live"}, 0, 5, f"set_{key}")
@@ -209,7 +215,7 @@ def test_description_follows_the_schema(path):
     [
         ("precoder", lambda rules: True),
         ("etr_precoder", lambda rules: rules.eq_length),
-        ("miso_link", lambda rules: not rules.needs_noise_power),
+        ("miso_link", lambda rules: True),
     ],
 )
 def test_menu_has_every_scheme_that_the_block_takes(platform, name, offers):
@@ -219,7 +225,7 @@ def test_menu_has_every_scheme_that_the_block_takes(platform, name, offers):
 
 
 def test_every_block_has_a_mode():
-    assert {name for name, *_ in MODES} == set(BLOCKS) - set(VARIABLES)
+    assert {name for name, *_ in MODES} == set(BLOCKS) - {*VARIABLES, "exit_on_error"}
 
 
 def test_ambiguous_file_shows_its_cure_on_the_canvas(platform, tmp_path):
@@ -234,7 +240,7 @@ def test_burst_format_is_a_variable(platform, tmp_path):
     assert canvas.graph.evaluate("block") == canvas.build(tmp_path).block == expected
 
 
-@pytest.mark.parametrize("name", BLOCKS)
+@pytest.mark.parametrize("name", [name for name in BLOCKS if name != "exit_on_error"])
 def test_parameters_match_the_python_signature(platform, name):
     arguments = inspect.signature(getattr(timerev, VARIABLES.get(name, name))).parameters
     expected = {key: argument.default for key, argument in arguments.items()}

@@ -102,3 +102,21 @@ def test_send_file_counts_the_errors_in_the_copy(examples, tmp_path):
     wrong = np.unpackbits(np.fromfile(tmp_path / "out.bin", np.uint8) ^ sent).sum()
     assert wrong > 0
     assert results["File"][1:3] == (wrong, 8 * len(sent))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_example_exits_on_an_error(examples, name):
+    assert "timerev.exit_on_error(self)" in examples.program(name).read_text()
+
+
+@pytest.mark.parametrize("name", ["error_rate", "live_demo", "virtual_radio"])
+def test_a_failed_block_ends_the_program_with_status_1(examples, tmp_path, name):
+    script = f"""if True:
+        import runpy
+        from gnuradio.timerev.blocks import base
+        def refuse(*_):
+            raise ValueError("a broken buffer")
+        base.view = refuse
+        runpy.run_path({str(examples.program(name))!r}, run_name="__main__")
+    """
+    examples.python("-c", script, cwd=tmp_path, status=1)

@@ -12,11 +12,22 @@ from grc.companion import ROOT
 from links import assert_close
 
 
+def generate(platform, workspace, folder, graph):
+    # Parallel workers share the workspace, and number their folders alike.
+    program = graph["options"]["parameters"]["id"] = f"changed_{folder.name}_{os.getpid()}"
+    changed = platform.make_flow_graph()
+    changed.import_data(graph)
+    changed.rewrite()
+    changed.validate()
+    assert changed.is_valid(), changed.get_error_messages()
+    changed.grc_file_path = str(folder / "changed.grc")
+    platform.Generator(changed, str(workspace.folder)).write()
+    return program
+
+
 def drawn(platform, workspace, folder, name, variables, vectors):
     """Runs an example with other values; gives the first `vectors` of each line, by its source."""
     graph = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())
-    # Parallel workers share the workspace, and number their folders alike.
-    program = graph["options"]["parameters"]["id"] = f"{name}_{folder.name}_{os.getpid()}"
     by_name = {block["name"]: block for block in graph["blocks"]}
     for variable, value in variables.items():
         by_name[variable]["parameters"]["value"] = repr(value)
@@ -38,13 +49,7 @@ def drawn(platform, workspace, folder, name, variables, vectors):
                 "until": f"top.{start}_record.nitems_read(0) == {vectors}",
                 "read": f"list(top.{start}_record.data())",
             }
-    changed = platform.make_flow_graph()
-    changed.import_data(graph)
-    changed.rewrite()
-    changed.validate()
-    assert changed.is_valid(), changed.get_error_messages()
-    changed.grc_file_path = str(folder / "changed.grc")
-    platform.Generator(changed, str(workspace.folder)).write()
+    program = generate(platform, workspace, folder, graph)
     lines = workspace.run_qt(program, list(readings.values()), folder)
     return {key: np.reshape(line, (vectors, -1)) for key, line in zip(readings, lines, strict=True)}
 
@@ -110,3 +115,12 @@ def test_error_rate_curves_are_the_exact_rates_beside_theory(
         ("etr_theory_log", timerev.theory.etr_error_bound(antennas, snrs, modulation)),
     ]:
         np.testing.assert_allclose(lines[name][-1], np.log10(rates), atol=1e-3)
+
+
+def test_live_demo_takes_64_antennas_from_one_variable(platform, workspace, tmp_path):
+    graph = yaml.safe_load((ROOT / "examples" / "live_demo.grc").read_text())
+    next(b for b in graph["blocks"] if b["name"] == "antennas")["parameters"]["value"] = "64"
+    program = generate(platform, workspace, tmp_path, graph)
+    step = {"until": "top.tr_ber.bits() > 20_000", "read": "top.tr_ber.ber()"}
+    # With 4 antennas the interference alone gives about 0.02.
+    assert workspace.run_qt(program, [step], tmp_path)[0] < 1e-4

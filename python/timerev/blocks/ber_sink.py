@@ -5,11 +5,12 @@ from gnuradio import blocks
 
 from .. import _kernels
 from ..core import checks
+from ..core.alignment import ShiftEvidence
 from ..core.modulation import (
-    SYMBOLS_CHECKED,
     bits_per_symbol,
     constellation,
     first_off_constellation,
+    symbols_to_check,
 )
 from ..core.statistics import Tally
 from .base import SAMPLE, WORK_DONE, Block, Buffers
@@ -26,11 +27,14 @@ class ber_sink(Resettable, Shell):
     a few times a second and at the end.
 
     Args:
-        modulation: a name, a stock constellation object or points, as for `constellation`.
+        modulation: a name, a stock constellation object or points, as for `constellation`. Pass
+            a stock constellation as the object, since its bit labels differ from the name's. Sent
+            symbols that are not its points, at unit power, stop the flowgraph.
         max_errors: stops the run at the end of the realization that reaches so many errors, or in
             an untagged stream at the next report; 0 never does.
         label: if not empty, the result is printed under this name when the run ends.
         report_every: symbols for each output item.
+        check_shift: stop, and clear the counts, if the two streams fit only at a shift.
     """
 
     def __init__(
@@ -39,7 +43,10 @@ class ber_sink(Resettable, Shell):
         max_errors: int = 0,
         label: str = "",
         report_every: int = 10_000,
+        check_shift: bool = True,
     ) -> None:
+        if not isinstance(check_shift, bool):
+            raise TypeError(f"check_shift must be True or False, not {check_shift!r}")
         if not isinstance(label, str):
             raise TypeError(f"label must be text, not {label!r}")
         worker = _Worker(
@@ -47,6 +54,7 @@ class ber_sink(Resettable, Shell):
             checks.whole("max_errors", max_errors, 0),
             label,
             checks.whole("report_every", report_every, 1),
+            check_shift,
         )
         super().__init__("ber_sink", worker, None)
         self._worker = worker
@@ -85,8 +93,10 @@ class ber_sink(Resettable, Shell):
 
 
 class _Worker(Block):
-    def __init__(self, points: np.ndarray, max_errors: int, label: str, report_every: int) -> None:
-        self._points, self._label = points, label
+    def __init__(
+        self, points: np.ndarray, max_errors: int, label: str, report_every: int, check_shift: bool
+    ) -> None:
+        self._points, self._label, self._checks_shift = points, label, check_shift
         self._max_errors, self._report_every = max_errors, report_every
         self._slicer = _kernels.Slicer(points)
         self._bits_per_symbol = bits_per_symbol(points)
@@ -111,6 +121,7 @@ class _Worker(Block):
         self.reset()
         self._realization_ends: int | None = None
         self._enough = False
+        self._evidence = ShiftEvidence() if self._checks_shift else None
 
     def _needs(self) -> list[int]:
         return [0, 0] if self._enough else [1, 1]
@@ -122,8 +133,7 @@ class _Worker(Block):
         read, every = self.gateway.nitems_read(0), self._report_every
         first_report = read + every - read % every
         end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
-        if read < SYMBOLS_CHECKED:
-            self._check_sent(sent[: min(end, SYMBOLS_CHECKED) - read])
+        self._check_sent(symbols_to_check(sent[: end - read], read))
         bursts = tags.read_bursts(self.gateway, read, end, "symbols")
         ends = {start: start + (burst.symbols or 0) for start, burst in bursts.items()}
         marks = {read, end, self._realization_ends or end, *ends, *ends.values()}
@@ -139,6 +149,11 @@ class _Worker(Block):
                     closed.append((self._errors, self._bits))
                 self._errors = self._bits = 0
                 self._realization_ends = ends[position]
+            if self._evidence:
+                part = slice(position - read, stop - read)
+                self._evidence.add(received[part], sent[part], position in ends)
+                if self._evidence.complete and (fault := self._shift_fault()):
+                    raise fault
             new_bits = (stop - position) * self._bits_per_symbol
             self._errors, self._bits = self._errors + count, self._bits + new_bits
             errors, bits, position = errors + count, bits + new_bits, stop
@@ -157,16 +172,32 @@ class _Worker(Block):
         return made
 
     def _check_sent(self, sent: np.ndarray) -> None:
-        if (stray := first_off_constellation(sent, self._points)) is not None:
+        if len(sent) and (stray := first_off_constellation(sent, self._points)) is not None:
             raise ValueError(
                 f"input 1 must be the sent symbols, at unit power, but {stray:.3f} is no "
                 "point of the modulation; map bits with timerev.constellation(modulation)"
             )
 
+    def _shift_fault(self) -> ValueError | None:
+        """Judges the evidence, once. Counts made at a shift mean nothing, and are cleared."""
+        evidence, self._evidence = self._evidence, None
+        if not evidence or not (shift := evidence.shift()):
+            return None
+        self.reset()
+        return ValueError(
+            f"the streams fit only at a shift: received[n] is sent[n{shift:+d}]. A block "
+            f"moves the samples but not their tags. Add {-shift} (times any rate back-off) to the "
+            f"One-Tap Receiver's Timing Offset: one_tap_receiver(timing_offset={-shift})"
+        )
+
     def report(self) -> Any:
         return messages.plain_message(self.tally())
 
     def stop(self) -> bool:
+        # A short run ends before the evidence is complete.
+        if self.error is None and (fault := self._shift_fault()):
+            self.error = fault
+            self._warn(str(fault))
         if self._label:
             tally = self.tally()
             low, high = tally.interval()

@@ -8,11 +8,14 @@ from ..core import checks
 from ..core.ageing import ageing_of
 from ..core.channels import StoredChannels
 from ..core.csi import EstimateErrors
+from ..core.streams import Purpose, key
 from .base import Block, Buffers, channel_state
 from .channel_source import ChannelStream
 from .runtime import tags
 
 _RECEIVER_GAINS = ("ideal", "predicted")
+# For the next such block: the true channel, and the random streams that are in its estimate.
+_ORIGIN = pmt.intern("timerev_origin")
 
 
 class imperfect_estimate(Block):
@@ -33,6 +36,9 @@ class imperfect_estimate(Block):
     receiver_gain: with "ideal" the precoder's tags give the one-tap receiver the true gain and
         phase; with "predicted", those that the precoder expects from its estimate.
     seed: of h' and e.
+
+    Blocks in series keep the true channel and draw independently, even with one seed. The last
+    one's `receiver_gain` holds.
 
     Input 0: the true channels, as vectors of M x L complex64 taps.
     Output 0: an estimate of each, in the same shape.
@@ -99,12 +105,31 @@ class imperfect_estimate(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         done, errors = self.gateway.nitems_read(0), self._errors
         count = min(len(inputs[0]), len(outputs[0]))
+        origins = tags.find(self.gateway, _ORIGIN, done, done + count)
         for offset, state in enumerate(inputs[0][:count], done):
+            origin = origins.get(offset)
+            drawn = [] if origin is None else list(pmt.u64vector_elements(pmt.cdr(origin)))
+            seed = self._seed
+            while set(draws := _draws(errors, seed)) & set(drawn):
+                seed = draws[0]
             cir = state.reshape(self._shape)
-            estimate = errors.estimate(cir, self._ageing, self._seed, self._first + offset)
+            estimate = errors.estimate(cir, self._ageing, seed, self._first + offset)
             outputs[0][offset - done] = estimate.ravel()
-            if self._ideal and not errors.perfect:
-                truth = pmt.init_c32vector(len(state), state.tolist())
-                self.gateway.add_item_tag(0, offset, tags.CHANNEL, truth)
+            if origin is not None:
+                self._tag(offset, pmt.car(origin), drawn + draws)
+            elif not errors.perfect:
+                self._tag(offset, pmt.init_c32vector(len(state), state.tolist()), draws)
         self.gateway.consume(0, count)
         return count
+
+    def _tag(self, offset: int, truth: Any, draws: list[int]) -> None:
+        origin = pmt.cons(truth, pmt.init_u64vector(len(draws), draws))
+        self.gateway.add_item_tag(0, offset, _ORIGIN, origin)
+        if self._ideal:
+            self.gateway.add_item_tag(0, offset, tags.CHANNEL, truth)
+
+
+def _draws(errors: EstimateErrors, seed: int) -> list[int]:
+    """A name for each random stream that an estimate uses, which can serve as a new seed too."""
+    uses = {Purpose.AGEING: errors.aged, Purpose.ESTIMATE_NOISE: errors.estimate_error is not None}
+    return [key(seed, 0, purpose) for purpose, used in uses.items() if used]

@@ -1,38 +1,45 @@
+import math
 from typing import Any
+
+import numpy as np
+from gnuradio import blocks
 
 from ..core import checks
 from ..core.channels import noise_power
-from ..core.modulation import (
-    DEFAULT_SYMBOLS,
-    constellation,
-)
-from ..core.precoding import known_schemes
+from ..core.modulation import DEFAULT_SYMBOLS, constellation
+from ..core.precoding import scheme_of
+from ..core.user_scheme import UserScheme
 from .base import SAMPLE, channel_state
 from .miso_channel import miso_channel
-from .runtime.precoding import PrecoderShell
+from .runtime.precoding import TunablePrecoder
 from .runtime.shell import Composite
 from .runtime.snr_sweep import SnrSweep
 
+_RATE = np.dtype(np.float32)
+
 
 class miso_link(Composite):
-    """A precoder and a MISO channel, with the antennas wired inside: y = s * sum_i w_i * h_i.
+    """A precoder and a MISO channel, with the antennas wired inside: y = s * sum_i w_i * h_i + z.
 
     Ports: input 0 takes symbols, and input 1 one channel of antennas x cir_length taps for each
-    burst. The output is the noiseless y, with its tags.
+    burst. The output is y, with its tags. The message output "pulse" is the precoder's.
 
     Args:
-        scheme, eq_length, rate_backoff: as for `design`; the scheme must not need the noise.
+        scheme, eq_length, rate_backoff: as for `design`, whose noise power follows the SNR.
         antennas, cir_length: the shape of the channels.
         symbols: in a burst.
-        sweep_db: a sequence of SNRs in dB. The output is then one float vector for each burst:
-            the bit error rate so far at each SNR.
+        sweep_db: a sequence of SNRs in dB, in place of `snr_db`. The output is then one float
+            vector for each burst: the bit error rate so far at each SNR. MMSE and a function are
+            designed for each SNR, and "pulse" is that of the first.
         modulation: of the symbols, for a sweep; as for `constellation`.
-        seed, first_realization: give a sweep the noise of a `miso_channel` with the same values.
+        seed, first_realization: give the noise of a `miso_channel` with the same values.
+        snr_db: in dB, on the transmit side: z has the variance 10^(-snr_db/10).
+        length_tag: as for `precoder`: each packet is one burst, and `symbols` is not used.
     """
 
     def __init__(
         self,
-        scheme: str = "etr",
+        scheme: Any = "etr",
         antennas: int = 4,
         cir_length: int = 33,
         symbols: int = DEFAULT_SYMBOLS,
@@ -42,34 +49,69 @@ class miso_link(Composite):
         seed: int = 0,
         first_realization: int = 0,
         rate_backoff: int | None = None,
+        snr_db: float = math.inf,
+        length_tag: str | None = None,
     ) -> None:
-        antennas, cir_length = checks.antennas(antennas), checks.cir_length(cir_length)
-        symbols = checks.whole("symbols", symbols, 1)
-        # One precoder serves the whole sweep, so its taps must not depend on the SNR.
-        usable = {
-            name: each for name, each in known_schemes().items() if not each.needs_noise_power
-        }
-        chosen = usable[checks.choice("scheme", scheme, usable)]
-        settings = chosen.recipe(cir_length, eq_length, rate_backoff=rate_backoff)
-        points, seed = constellation(modulation), checks.seed(seed)
+        shape = checks.antennas(antennas), checks.cir_length(cir_length)
+        burst = None if length_tag else checks.whole("symbols", symbols, 1)
+        chosen, points, seed = scheme_of(scheme), constellation(modulation), checks.seed(seed)
         first = checks.whole("first_realization", first_realization, 0)
-        sweep = None if sweep_db is None else SnrSweep(_noise_powers(sweep_db), points, seed, first)
-        precoder = PrecoderShell(
-            "precoder", lambda _: settings, None, antennas, cir_length, symbols, None
-        )
-        channel = miso_channel(None, antennas, cir_length)
-        inputs = [SAMPLE.itemsize, channel_state(antennas, cir_length).itemsize]
-        output = SAMPLE if sweep is None else sweep._output_types[0]
-        super().__init__("miso_link", inputs, [output.itemsize])
+        self._tuned = chosen.needs_noise_power or isinstance(chosen, UserScheme)
+        self._sweeps = sweep_db is not None
+        power = self._noise_power(snr_db)
+        powers = _noise_powers(sweep_db) if self._sweeps else []
+        inputs = [SAMPLE.itemsize, channel_state(*shape).itemsize]
+        super().__init__("miso_link", inputs, [len(powers) * _RATE.itemsize or SAMPLE.itemsize])
+
+        def chain(design_noise: float) -> tuple[TunablePrecoder, miso_channel]:
+            recipe = chosen.recipe(shape[1], eq_length, None, design_noise, rate_backoff)
+            precoder = TunablePrecoder(
+                "precoder", lambda _: recipe, None, *shape, burst, None, length_tag, first
+            )
+            channel = miso_channel(None, *shape, snr_db, seed=seed, first_realization=first)
+            self._wire(precoder, channel, shape[0])
+            return precoder, channel
+
+        if self._sweeps:
+            # Taps that ignore the noise are filtered once for all SNRs.
+            groups = [[each] for each in powers] if self._tuned else [powers]
+            chains = [chain(group[0]) for group in groups]
+            self._count(chains, [SnrSweep(group, points, seed, first) for group in groups])
+        else:
+            chains = [chain(power)]
+            self.connect(chains[0][1], self)
+        self._precoder, self._channel = chains[0]
+        self.message_port_register_hier_out("pulse")
+        self.msg_connect(self._precoder, "pulse", self, "pulse")
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise at once, to `snr_db` in dB, and the design from the next burst."""
+        power = self._noise_power(snr_db)
+        if self._tuned and not self._sweeps:
+            self._precoder.set_noise_power(power)
+        self._channel.set_snr_db(snr_db)
+
+    def _noise_power(self, snr_db: float) -> float:
+        if isinstance(snr_db, float) and snr_db == math.inf:
+            return 0.0
+        if self._sweeps:
+            raise ValueError("snr_db must not go with sweep_db, which sets the SNRs")
+        return noise_power(snr_db)
+
+    def _wire(self, precoder: TunablePrecoder, channel: miso_channel, antennas: int) -> None:
         self.connect(self, precoder)
         self.connect((self, 1), (precoder, 1))
         self.connect((self, 1), (channel, antennas))
         for port in range(antennas):
             self.connect((precoder, port), (channel, port))
-        if sweep is None:
-            self.connect(channel, self)
-        else:
-            self.connect(channel, sweep, self)
+
+    def _count(self, chains: list[Any], sweeps: list[SnrSweep]) -> None:
+        output = self
+        if len(sweeps) > 1:
+            output = blocks.streams_to_vector(_RATE.itemsize, len(sweeps))
+            self.connect(output, self)
+        for port, ((_, channel), sweep) in enumerate(zip(chains, sweeps, strict=True)):
+            self.connect(channel, sweep, (output, port))
             self.connect(self, (sweep, 1))
 
 

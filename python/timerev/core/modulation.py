@@ -10,6 +10,8 @@ from . import checks
 DEFAULT_SYMBOLS = 100_000
 # A wrong wire or modulation shows within the first so many symbols.
 SYMBOLS_CHECKED = 4096
+# Later ones are sampled, since checking costs more than counting. A prime suits any packet length.
+_CHECK_EVERY = 251
 
 
 def _gray_ranks(count: int) -> np.ndarray:
@@ -68,6 +70,13 @@ def _checked_points(values: Any) -> np.ndarray:
     # Unit peak keeps the mean power clear of overflow and underflow.
     scaled = points.astype(np.complex128)
     return scaled / np.abs(scaled).max()
+
+
+def symbols_to_check(symbols: np.ndarray, position: int) -> np.ndarray:
+    """Those worth checking among a stream's `symbols` from `position` on, however it is cut."""
+    head = max(SYMBOLS_CHECKED - position, 0)
+    sampled = symbols[head + -(position + head) % _CHECK_EVERY :: _CHECK_EVERY]
+    return np.concatenate([symbols[:head], sampled])
 
 
 def first_off_constellation(symbols: np.ndarray, points: np.ndarray) -> complex | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import _kernels
 from ...core import streams
-from ...core.modulation import SYMBOLS_CHECKED, bits_per_symbol, first_off_constellation
+from ...core.modulation import bits_per_symbol, first_off_constellation, symbols_to_check
 from ..base import SAMPLE, Block, Buffers
 from . import tags
 
@@ -69,7 +69,7 @@ class SnrSweep(Block):
         self._bursts += 1
 
     def _count(self, samples: np.ndarray, sent: np.ndarray, skip: int) -> None:
-        unchecked = sent[: max(SYMBOLS_CHECKED - self._counted, 0)]
+        unchecked = symbols_to_check(sent, self._counted)
         if len(unchecked) and first_off_constellation(unchecked, self._points) is not None:
             raise ValueError("input 0 must be points of the modulation, at unit power")
         noisy = np.empty_like(samples)

@@ -30,7 +30,8 @@ def _run_point(link: Link, snr_db: float, realizations: range) -> Tally:
     )
     channel = miso_channel(None, antennas, length, snr_db, seed=link.seed, first_realization=first)
     receiver = one_tap_receiver()
-    sink = ber_sink(link.modulation, report_every=link.symbols)
+    # This wiring has no shift, but a useless estimate can make a pulse that looks like one.
+    sink = ber_sink(link.modulation, report_every=link.symbols, check_shift=False)
     estimators, correctors = _csi_blocks(link, states)
 
     flowgraph = gr.top_block()
