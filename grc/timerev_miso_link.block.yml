@@ -81,7 +81,7 @@ inputs:
     vlen: ${ int(antennas * cir_length) }
 
 outputs:
--   label: signal
+-   label: signal/ber
     domain: stream
     dtype: ${ 'complex' if sweep_db is None else 'float' }
     vlen: ${ len(sweep_db) if hasattr(sweep_db, '__len__') else 1 }
@@ -140,7 +140,7 @@ documentation: |-
     state: one channel for each burst, from a Channel Source.
 
     Outputs
-    signal: what the receive antenna gets, tagged for the One-Tap Receiver. With a sweep it is one float vector for each realization instead: the bit error rate so far at each SNR, linear.
+    signal/ber: what the receive antenna gets, tagged for the One-Tap Receiver. With a sweep it is one float vector for each realization instead: the bit error rate so far at each SNR, linear.
     pulse (message, optional): as from the Precoder. In a sweep, that of the first SNR.
 
     Parameters
