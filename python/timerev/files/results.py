@@ -127,6 +127,8 @@ def _point(record: dict[str, Any]) -> Point:
         kind = _TYPES[name]
         if value is None and kind is float:
             values[name] = math.nan
+        elif isinstance(value, float) and value.is_integer() and kind in (int, int | None):
+            values[name] = int(value)
         elif not isinstance(value, kind) and not (type(value) is int and isinstance(0.0, kind)):
             raise TypeError(f"{name} cannot be {value!r}")
     return Point(**values)

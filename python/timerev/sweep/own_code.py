@@ -15,6 +15,8 @@ import cloudpickle
 import numpy as np
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+# Every job uses these, wherever they are installed.
+_LIBRARIES = ("gnuradio", "numpy", "scipy")
 _CACHED_FUNCTION = type(functools.cache(len))
 # cloudpickle's list of modules belongs to the whole process.
 _REGISTERING = threading.Lock()
@@ -24,32 +26,41 @@ def is_own(namespace: dict[str, Any]) -> bool:
     """Whether a module's globals are those of a script, a notebook or a file beside them."""
     name, file = str(namespace.get("__name__")), str(namespace.get("__file__"))
     installed = file.startswith(_STANDARD_LIBRARY) or "-packages/" in file
-    ours = name.partition(".")[0] == "gnuradio"
-    return name == "__main__" or (file.endswith(".py") and not installed and not ours)
+    library = name.partition(".")[0] in _LIBRARIES
+    return name == "__main__" or (file.endswith(".py") and not installed and not library)
 
 
 def dumps(value: Any, buffer_callback: Callable[[Any], bool]) -> bytes:
     """A pickle that holds the user's modules as code, where others are only named."""
     file = io.BytesIO()
-    with _REGISTERING, ExitStack() as stack:
-        already = cloudpickle.list_registry_pickle_by_value()
-        for name, module in list(sys.modules.items()):
-            plain = type(module) is ModuleType and vars(module).get("__name__") == name
-            if plain and name not in already and is_own(vars(module)):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        _Pickler(file, 5, buffer_callback=buffer_callback).dump(value)
+    with _REGISTERING, ExitStack() as registered:
+        pickler = _Pickler(file, 5, buffer_callback=buffer_callback)
+        pickler.registered = registered
+        pickler.dump(value)
     return file.getvalue()
 
 
 class _Pickler(cloudpickle.Pickler):
+    registered: ExitStack
+
     def reducer_override(self, value: Any) -> Any:
-        """pickle would send only the name of a function behind functools.cache."""
+        if isinstance(value, FunctionType | type):
+            self._register(sys.modules.get(value.__module__))
+        elif isinstance(value, ModuleType):
+            self._register(sys.modules.get(value.__name__))
+        # pickle would send only the name of a function behind functools.cache.
         if isinstance(value, _CACHED_FUNCTION):
             cached: Any = value
             if is_own(getattr(cached.__wrapped__, "__globals__", {})):
                 return _cached, (cached.__wrapped__, cached.cache_parameters())
         return super().reducer_override(value)
+
+    def _register(self, module: ModuleType | None) -> None:
+        if module is None or not is_own(vars(module)):
+            return
+        if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            self.registered.callback(cloudpickle.unregister_pickle_by_value, module)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -82,6 +82,8 @@ def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:
 def read_array(values: Any, options: ReadOptions, name: str) -> ChannelFile:
     """As from a file, but an array is (realizations, antennas, taps) unless `options` say not."""
     array = checks.numbers_array("channel", values)
+    if options.variable or options.columns:
+        raise ValueError("variable and columns must go with a channel file, not with an array")
     if not options.axes and not 1 <= array.ndim <= 3:
         raise ValueError(
             "channel must have the shape (antennas, taps) or (realizations, antennas, taps), "

@@ -12,7 +12,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...core.statistics import Tally
-from ...core.user_scheme import UserScheme
 from .. import engines, own_code
 from ..link import Link
 
@@ -50,16 +49,14 @@ def pack(job: Job) -> tuple[bytes, list[tuple[Key, memoryview]]]:
         arrays.append(((np.frombuffer(view, np.uint8).ctypes.data, view.nbytes), view))
         return False
 
-    if isinstance(job.link.scheme, UserScheme):
-        # A module that cannot be sent may yet be found there by its name.
-        with suppress(Exception):
-            return own_code.dumps(job, stays_inside), arrays
-        arrays.clear()
+    with suppress(Exception):
+        return own_code.dumps(job, stays_inside), arrays
+    # A user's module that cannot be sent may yet be found there by its name.
+    arrays.clear()
     try:
         return cloudpickle.dumps(job, 5, buffer_callback=stays_inside), arrays
     except Exception as fault:
-        name = job.link.scheme.name
-        raise TransferError(f"precoder {name!r} cannot be sent to a worker: {fault}") from None
+        raise TransferError(f"the precoder cannot be sent to a worker: {fault}") from None
 
 
 def run(pickled: bytes, arrays: Sequence[Any]) -> bytes:
