@@ -6,6 +6,7 @@ every PILOT_SPACING symbols and one after the last.
 
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ import numpy as np
 from .. import _kernels
 from ..core import checks, streams
 from ..core.modulation import MODULATIONS, constellation
-from ..core.precoding import known_schemes, scheme_of
+from ..core.precoding import known_schemes
 from ..core.scheme import Scheme
 from . import header
 
@@ -48,7 +49,16 @@ def known_symbols(word: int, count: int) -> np.ndarray:
 
 def scheme_id(scheme: str) -> int:
     """Derived from the name, so that adding a scheme renumbers none."""
-    return zlib.crc32(scheme_of(scheme).name.encode()) % 2**header.KIND_BITS
+    return zlib.crc32(scheme.encode()) % 2**header.KIND_BITS
+
+
+def scheme_names(others: Sequence[str] = ()) -> dict[int, str]:
+    """The name behind each id: those of the built-in schemes, and these `others`."""
+    names: dict[int, str] = {}
+    for name in (*known_schemes(), *others):
+        if (first := names.setdefault(scheme_id(name), name)) != name:
+            raise ValueError(f"a header cannot tell {name!r} from {first!r}; rename the function")
+    return names
 
 
 def radio_schemes() -> list[str]:
@@ -192,11 +202,8 @@ class BurstFormat:
     def decode_header(self, symbols: np.ndarray) -> tuple[int, str] | None:
         """(number, scheme) from a header's `symbols`; None if damaged, or of another format."""
         fields = header.decode(symbols, self.signature)
-        if fields is None:
-            return None
-        return next(
-            ((fields[0], name) for name in known_schemes() if scheme_id(name) == fields[1]), None
-        )
+        name = fields and scheme_names().get(fields[1])
+        return (fields[0], name) if fields and name else None
 
     def payload(self, number: int) -> np.ndarray:
         """The test symbols of burst `number`, as complex64 (symbols,)."""
@@ -207,10 +214,13 @@ class BurstFormat:
 
     def frame(self, number: int, scheme: str) -> np.ndarray:
         """Data burst `number` of `scheme` before precoding, as complex64 (frame_length,)."""
+        return self._assemble(self.header(number, scheme), self.payload(number))
+
+    def _assemble(self, head: np.ndarray, payload: np.ndarray) -> np.ndarray:
         frame = self._known_frame.copy()
-        frame[self.header_positions] = self.header(number, scheme)
+        frame[self.header_positions] = head
         # Whole runs between pilots are copied as rows, several times faster than by position.
-        payload, body = self.payload(number), frame[self.header_positions.stop :]
+        body = frame[self.header_positions.stop :]
         runs, rest = divmod(self.symbols, PILOT_SPACING)
         rows = body[: runs * (PILOT_SPACING + 1)].reshape(runs, PILOT_SPACING + 1)
         rows[:, 1:] = payload[: self.symbols - rest].reshape(runs, PILOT_SPACING)
