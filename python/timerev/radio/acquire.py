@@ -1,6 +1,7 @@
 """Finding periodic preambles in a stream, whatever the pulse, level and carrier offset."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,8 +42,15 @@ class Acquisition:
     """
 
     def __init__(
-        self, period: int, length: int, before: int, after: int, samples_per_symbol: int = 2
+        self,
+        period: int,
+        length: int,
+        before: int,
+        after: int,
+        samples_per_symbol: int = 2,
+        extent: Callable[[Candidate], int] | None = None,
     ) -> None:
+        self._extent = extent
         self._period = checks.whole("period", period, 2)
         if period % 2:
             raise ValueError(f"period must be even, not {period}")
@@ -69,7 +77,12 @@ class Acquisition:
             self._append(stream[at : at + CHUNK], lent=bool(found))
             self._scan()
             while self._waiting and self._waiting[0][0] + self._after <= self.position:
+                if self._extent and self._wanted is None:
+                    self._wanted = self._extent(self._candidate(*self._waiting[0], self.position))
+                if self._waiting[0][0] + (self._wanted or 0) > self.position:
+                    break
                 found.append(self._candidate(*self._waiting.pop(0), self.position))
+                self._wanted = None
         return found
 
     def gap(self, missing_samples: int) -> list[Candidate]:
@@ -79,7 +92,11 @@ class Acquisition:
         used, span = end - self._origin, self._reach * self._hop
         self._append(np.full(2 * span, _offset(self._buffer[used - span : used]), np.complex64))
         self._scan()
-        found = [self._candidate(*peak, end) for peak in self._waiting]
+        found = []
+        for peak in self._waiting:
+            self._wanted = None
+            self._wanted = self._extent(self._candidate(*peak, end)) if self._extent else None
+            found.append(self._candidate(*peak, end))
         self.position = end + missing
         self._restart()
         return found
@@ -93,6 +110,7 @@ class Acquisition:
         self._buffer = np.zeros(lead, np.complex64)
         self._origin = self.position - lead
         self._is_fresh = True
+        self._wanted: int | None = None
         # The first window that is not yet known to be a peak or none.
         self._next = self.position - self._reach * self._hop
         self._waiting: list[tuple[int, float, float]] = []
@@ -129,10 +147,11 @@ class Acquisition:
         self._next += windows * hop
 
     def _candidate(self, start: int, carrier: float, strength: float, end: int) -> Candidate:
-        first, last = start - self._before, min(start + self._after, end)
+        after = max(self._after, self._wanted or 0)
+        first, last = start - self._before, min(start + after, end)
         samples = self._buffer[first - self._origin : max(first, last) - self._origin]
         samples.flags.writeable = False
-        return Candidate(samples, first, start, carrier, strength, last == start + self._after)
+        return Candidate(samples, first, start, carrier, strength, last == start + after)
 
 
 def _offset(samples: np.ndarray) -> complex:

@@ -9,7 +9,8 @@ import numpy as np
 from .. import _kernels
 from ..core import checks
 from .acquire import Acquisition, Candidate
-from .burst import NUMBERS, BurstFormat, checked_format
+from .burst import BurstFormat, checked_format
+from .frames import Frames
 from .shaping import half_span, pulse_taps
 
 # How far, in symbols, the sync word may be from where the preamble's repetition puts it.
@@ -28,7 +29,8 @@ class Payload:
 
     `evm` is the rms of their difference over that of `sent`, and `snr_db` the same in decibels
     with the sign turned, so it counts interference as noise. `carrier_offset` is in Hz. `sample`
-    is the stream index at which the preamble's first symbol peaks.
+    is the stream index at which the preamble's first symbol peaks, and the burst lasts `length`
+    samples from there. A packet has `size` bytes, and its decided symbols stand in for `sent`.
     """
 
     number: int
@@ -39,6 +41,8 @@ class Payload:
     snr_db: float
     carrier_offset: float
     sample: int
+    size: int | None = None
+    length: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,32 +62,54 @@ class Counters:
 class Demodulator:
     """Turns received samples into payloads. How the stream is cut into calls changes nothing."""
 
-    def __init__(self, format: BurstFormat) -> None:
+    def __init__(self, format: BurstFormat, frames: Frames | None = None) -> None:
         self.format = checked_format(format)
         self.counters = Counters()
-        step, preamble = format.samples_per_symbol, len(format.preamble)
-        margin = SYNC_REACH + half_span(format.rolloff) + 2
+        self._frames = frames = frames or Frames(format)
+        step = format.samples_per_symbol
+        self._margin = SYNC_REACH + half_span(format.rolloff) + 2
         self._acquisition = Acquisition(
             format.preamble_period * step,
-            preamble * step,
-            before=margin * step,
-            after=(math.ceil(format.frame_length * (1 + MOST_DRIFT)) + margin) * step,
+            len(format.preamble) * step,
+            before=self._margin * step,
+            after=self._samples_for(frames.shortest),
             samples_per_symbol=step,
+            extent=self._extent if frames.has_packets else None,
         )
         delays = np.linspace(-0.5, 0.5, PULSE_PHASES + 1)
-        self._synchronizer = _kernels.Synchronizer(
-            np.array([pulse_taps(step, format.rolloff, delay) for delay in delays]),
-            step,
+        self._pulses = np.array([pulse_taps(step, format.rolloff, delay) for delay in delays])
+        self._synchronizer = self._synchronizer_for(frames.shortest)
+        self._last_number: int | None = None
+        self._unbroken_from = self._decoded_until = -math.inf
+
+    def _samples_for(self, layout: BurstFormat) -> int:
+        symbols = math.ceil(layout.frame_length * (1 + MOST_DRIFT)) + self._margin
+        return symbols * layout.samples_per_symbol
+
+    def _synchronizer_for(self, format: BurstFormat) -> _kernels.Synchronizer:
+        return _kernels.Synchronizer(
+            self._pulses,
+            format.samples_per_symbol,
             format.preamble_period,
-            preamble,
+            len(format.preamble),
             format.sync_word,
             format.header_positions.stop - format.header_positions.start,
-            (format.pilot_positions - preamble).tolist(),
+            (format.pilot_positions - len(format.preamble)).tolist(),
             format.pilots,
             format.points,
         )
-        self._last_number: int | None = None
-        self._unbroken_from = self._decoded_until = -math.inf
+
+    def _find(self, candidate: Candidate) -> tuple[float, float, np.ndarray] | None:
+        lead = len(self.format.preamble) * self.format.samples_per_symbol
+        expected = candidate.start - candidate.first + lead
+        return self._synchronizer.find(
+            candidate.samples, expected, candidate.carrier, SYNC_REACH, LEAST_MATCH
+        )
+
+    def _extent(self, candidate: Candidate) -> int:
+        lock = self._find(candidate)
+        header = lock and self._frames.read_header(lock[2])
+        return self._samples_for(header.layout) if header else 0
 
     def push(self, samples: Any) -> list[Payload]:
         """The payloads of the bursts that these samples complete."""
@@ -105,45 +131,55 @@ class Demodulator:
     def _decode(self, candidate: Candidate) -> Payload | None:
         if candidate.start < self._decoded_until:
             return None  # interference makes a payload repeat a little
-        format, samples = self.format, candidate.samples
-        step = format.samples_per_symbol
-        lead = len(format.preamble) * step
-        expected = candidate.start - candidate.first + lead
-        lock = self._synchronizer.find(
-            samples, expected, candidate.carrier, SYNC_REACH, LEAST_MATCH
-        )
+        lock = self._find(candidate)
         if lock is None:
             return None  # noise, or a training burst
-        position, carrier, header = lock
+        position, carrier, symbols = lock
+        header, packets = self._frames.read_header(symbols), self._frames.has_packets
+        format, samples = header.layout if header else self._frames.shortest, candidate.samples
+        step = format.samples_per_symbol
+        lead = len(format.preamble) * step
         start = round(position) - lead
         end = start + format.frame_length * step
-        if not self._is_whole(candidate, start, end):
-            self._count(cut=1)
+        is_cut = not self._is_whole(candidate, start, end)
+        if header is None or (is_cut and not packets):
+            self._count(cut=is_cut, bad_headers=not is_cut)
             return None
-        fields = format.decode_header(header)
-        if fields is None:
-            self._count(bad_headers=1)
-            return None
-        number, scheme = fields
         # What follows the burst may be far stronger, and must not enter its mean and level.
         stop = end + math.ceil((end - start) * MOST_DRIFT) + half_span(format.rolloff) * step
-        known = format.header(number, scheme)
-        position, carrier, drift, received, pilots = self._synchronizer.track(
-            samples[:stop], position, carrier, known
+        synchronizer = self._synchronizer_for(format) if packets else self._synchronizer
+        position, carrier, drift, received, pilots = synchronizer.track(
+            samples[:stop], position, carrier, header.symbols
         )
         late = round((end - start) * drift)
-        ends_late = late > 0 and not self._is_whole(candidate, end, end + late)
-        if ends_late or _broke_off(header - known, pilots - format.pilots):
+        is_cut |= late > 0 and not self._is_whole(candidate, end, end + late)
+        if is_cut or _broke_off(symbols - header.symbols, pilots - format.pilots):
             self._count(cut=1)
-            return None
-        self._count(found=1, lost=self._skipped(number))
-        self._decoded_until = candidate.first + end + late - 2 * SYNC_REACH * step
-        sent = format.payload(number)
+            if not packets:
+                return None
+        else:
+            self._decoded_until = candidate.first + end + late - 2 * SYNC_REACH * step
+        self._count(found=1, lost=self._skipped(header.number))
+        if packets:
+            places = position + (format.payload_positions * step - lead) * (1 + drift)
+            received[places >= len(samples)] = 0
+            sent = format.points.take(_kernels.Slicer(format.points).decide(received))
+        else:
+            sent = format.payload(header.number)
         evm = math.sqrt(_energy(received - sent) / _energy(sent))
         snr_db = min(-20 * math.log10(evm), checks.MAX_SNR_DB) if evm else checks.MAX_SNR_DB
         sample = candidate.first + round(position - lead * (1 + drift))
         return Payload(
-            number, scheme, received, sent, evm, snr_db, carrier * format.sample_rate, sample
+            header.number,
+            header.scheme,
+            received,
+            sent,
+            evm,
+            snr_db,
+            carrier * format.sample_rate,
+            sample,
+            header.size,
+            end + late - start,
         )
 
     def _is_whole(self, candidate: Candidate, start: int, end: int) -> bool:
@@ -156,8 +192,8 @@ class Demodulator:
     def _skipped(self, number: int) -> int:
         """How many numbers lie between the last and this one; none if the transmitter restarted."""
         last, self._last_number = self._last_number, number
-        skipped = 0 if last is None else (number - last - 1) % NUMBERS
-        return skipped if skipped < NUMBERS // 2 else 0
+        skipped = 0 if last is None else (number - last - 1) % self._frames.numbers
+        return skipped if skipped < self._frames.numbers // 2 else 0
 
     def _count(self, **more: int) -> None:
         totals = {name: getattr(self.counters, name) + count for name, count in more.items()}
