@@ -112,7 +112,7 @@ documentation: |-
     Frequency (Hz): the carrier, which turns the carrier offset from ppm into Hz.
     Channel: a model of the Channel Source, or type a list of tap powers, or complex taps of the shape (antennas, taps), which are scaled to unit mean energy per antenna.
     Tap Spacing (ns): with None, a list has one tap a symbol, an 802.11n model has its true delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
-    Impairments: None has all of them on. timerev.Impairments(skew_ns=50) changes one, timerev.Impairments.none() is a perfect radio, and timerev.Impairments.none(clock_ppm=20) has one alone.
+    Impairments: None has the usual ones on. timerev.Impairments(skew_ns=50) changes one, timerev.Impairments.none() is a perfect radio, and timerev.Impairments.none(clock_ppm=20) has one alone. Off unless given: leakage_dbfs, dc_offset_dbfs, iq_gain_db, iq_phase, muted_start (s), tone_db with tone_hz, and doppler_hz.
     Coherence (s): a new channel is drawn this often, at the start of a burst. 0 keeps one channel.
     Seed: the same seed gives the same channels, chains, noise and drops.
     Realization: the number of the (first) channel. It can change while running.

@@ -100,7 +100,9 @@ def test_a_recording_decodes_to_its_links_result():
     assert (point["bits"], point["errors"], point["found"]) == (32, 0, 1)
     assert_fields_kept(old["points"][0], point)
     assert_fields_kept(rows("link.csv"), rows("new.csv"))
-    assert old["config"].items() <= LinkOptions.from_config(old["config"]).config().items()
+    again = LinkOptions.from_config(old["config"]).config()
+    assert old["config"].pop("impairments").items() <= again["impairments"].items()
+    assert old["config"].items() <= again.items()
 
 
 def test_an_analysis_keeps_its_fields_and_its_taps():

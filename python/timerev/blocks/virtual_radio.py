@@ -35,7 +35,7 @@ class virtual_radio(Shell):
     channel: a model's name, linear tap powers, or complex taps of the shape (M, taps).
     tap_spacing: in ns. Without it a sequence has one tap a symbol, an 802.11n model has its true
         delays, and Models 1 and 2 are stretched so that 10 ns last one symbol.
-    impairments: an `Impairments`; None has all of them on.
+    impairments: an `Impairments`; None has its defaults.
     coherence: seconds until a new channel is drawn; 0 keeps one. Channels and the frequency change
         only at the start of a burst.
     seed, realization: the seed of all that is random, and the number of the first channel.
@@ -210,6 +210,7 @@ class _Worker(Block):
         changes = math.floor(seconds / self._coherence) if self._coherence else 0
         if self.realization + changes != self._radio.realization:
             self._radio.set_channel(self.realization + changes)
+        self._radio.start_burst()
 
     def _write(self, out: Any, made: int) -> int:
         while self._unsent and made < len(out):

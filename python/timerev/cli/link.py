@@ -55,7 +55,7 @@ _GROUPS = {
         ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
         ("--tap-spacing", float, "NS", "in ns (default: 10 for tgn, else by the symbol rate)"),
         ("--coherence", float, "S", "seconds a channel lasts; 0 is for ever (default: a sounding)"),
-        ("--impairments", str, "WORD", "none, and changes such as clock_ppm=5 (default: all on)"),
+        ("--impairments", str, "WORD", "none, and changes such as clock_ppm=5 or doppler_hz=10"),
     ),
     "a USRP, which transmits only when given --device and --frequency": (
         ("--device", str, "ADDRESS", "UHD address, such as type=b200"),

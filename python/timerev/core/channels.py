@@ -46,10 +46,9 @@ class FadingChannels:
             direct = 10 ** (k_factor / 10) * profile[0]
         scale = 1 + direct / np.sum(profile)
         self._direct = float(np.sqrt(direct / scale))
+        self.powers = profile / scale
         # With the taps' own type and shape, NumPy multiplies several times faster.
-        self._amplitudes = np.tile(np.sqrt(profile / scale), (self.antennas, 1)).astype(
-            np.complex64
-        )
+        self._amplitudes = np.tile(np.sqrt(self.powers), (self.antennas, 1)).astype(np.complex64)
         self._mixing = mixing_matrix(correlation, self.antennas)
         self._seed = checks.seed(seed)
         self._purpose = purpose

@@ -19,6 +19,9 @@ class Purpose(IntEnum):
     DELAY = 6
     PHASE_NOISE = 7
     DROPS = 8
+    SPURS = 9
+    WAVES = 10
+    DIRECTIONS = 11
     AGEING = 20
     ESTIMATE_NOISE = 21
 

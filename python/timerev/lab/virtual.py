@@ -57,6 +57,7 @@ class VirtualRun(Run):
         self._hear(self._radio.idle(start - self._sent_until))
         if (realization := self._realization(start)) != self._radio.realization:
             self._radio.set_channel(realization)
+        self._radio.start_burst()
         self._hear(self._radio.process(samples))
         self._sent_until = start + samples.shape[1]
         return True

@@ -9,6 +9,7 @@ from ... import _kernels
 from ...core import channels, checks, streams
 from ...core.streams import Purpose
 from . import rf_chain
+from .doppler import MovingPaths
 from .impairments import Impairments
 from .multipath import multipath, raised_cosine
 from .rf_chain import Received
@@ -24,8 +25,9 @@ _CHUNK = 2**15
 class VirtualFrontEnd:
     """All that lies between the samples given to a transmitter and those a receiver returns.
 
-    In order: the transmit converters; each chain's gain, phase and skew; multipath; the receiver's
-    clock; carrier offset and phase noise; white noise; the receive converter; dropped samples.
+    In order: the transmit converters; the muted start and leakage; each chain's gain, phase and
+    skew; multipath; the receiver's clock; carrier offset and phase noise; white noise; the tone, IQ
+    imbalance and DC offset; the receive converter; dropped samples.
 
     channel: a model's name, a sequence of tap powers, or complex taps of the
         shape (antennas, taps) or (realizations, antennas, taps), which are scaled to unit mean
@@ -76,12 +78,24 @@ class VirtualFrontEnd:
         self._paths = multipath(channel, tap_spacing, self.antennas, symbol_ns, self._seed)
         self._gains, self._skews = self._chains()
         self._retunes = 0
+        # On the transmitter's clock: the present, and the start of the last burst.
+        self._now = self._burst_start = 0
+        self._in_burst = False
+        self._muted = round(faults.muted_start * self.sample_rate)
+        phases = rf_chain.uniform(self._seed, 0, Purpose.SPURS, (self.antennas + 2,))
+        self._leakage = rf_chain.spur(faults.leakage_dbfs, phases[2:])
+        self._mixer = rf_chain.Mixer(
+            faults, self.sample_rate, power * self.receiver_gain**2, phases[:2]
+        )
         self._resampler = rf_chain.Resampler(faults.clock_ppm) if faults.clock_ppm else None
         self._filter_delay = _PATH_HALF_WIDTH if self._resampler else self.latency
         self._filter_length = self._filter_delay + self._span() + _PATH_HALF_WIDTH
-        self._filter = _kernels.FilterSum(self._taps())
+        self._filter = _kernels.FilterSum(np.ones((self.antennas, self._filter_length), complex))
+        self.set_channel(self.realization)
         self._silence = 0
+        self._build_stages(faults)
 
+    def _build_stages(self, faults: Impairments) -> None:
         self._transmit_converter = rf_chain.Converter(faults.bits, faults.clipping)
         self._receive_converter = rf_chain.Converter(faults.bits, faults.clipping)
         self._oscillator = rf_chain.Oscillator(
@@ -120,14 +134,23 @@ class VirtualFrontEnd:
     def set_channel(self, realization: int) -> None:
         """Change to the multipath of that number, from the next sample on."""
         self.realization = checks.whole("realization", realization, 0)
-        self._filter.set_taps(self._taps())
+        self._moving = None
+        if doppler_hz := self.impairments.doppler_hz:
+            self._moving = MovingPaths(self._paths.channels, realization, doppler_hz, self._seed)
+        self._update_filter()
+
+    def start_burst(self) -> None:
+        """The next sample starts a burst, as one after a silence does without this call."""
+        self._in_burst, self._burst_start = True, self._now
+        if self._moving:
+            self._update_filter()
 
     def retune(self, frequency: float) -> None:
         """Move the carrier, which gives every chain a new phase."""
         self.frequency = checks.positive("frequency", frequency)
         self._retunes += 1
         self._oscillator.offset = self.carrier_offset / self.sample_rate
-        self._filter.set_taps(self._taps())
+        self._update_filter()
 
     def drop(self, count: int) -> None:
         """Lose the next `count` received samples, as in an overflow."""
@@ -137,12 +160,15 @@ class VirtualFrontEnd:
         """What arrives while the (antennas, n) samples are sent: one piece, unless some drop."""
         rows = self._rows(tx)
         count = len(rows[0])
+        if count and not self._in_burst:
+            self.start_burst()
         converted = np.empty((self.antennas, min(count, _CHUNK)), np.complex64)
         parts = []
         for at in range(0, count, _CHUNK):
             sent = converted[:, : count - at]
             for row, out in zip(rows, sent, strict=True):
                 self._transmit_converter.convert(row[at : at + _CHUNK], out)
+            sent[:, : max(self._burst_start + self._muted - self._now, 0)] = 0
             parts.append(self._receive(self._filter.process(list(sent))))
             self._silence = 0
         return self._deliver(parts)
@@ -159,6 +185,7 @@ class VirtualFrontEnd:
                 self._filter.process(zeros, echoes[:ringing])
                 self._silence += ringing
             parts.append(self._receive(echoes))
+            self._in_burst = False
         return self._deliver(parts)
 
     def symbol_spaced_cir(self, rolloff: float, phase: float = 0.0, margin: int = 8) -> np.ndarray:
@@ -189,10 +216,14 @@ class VirtualFrontEnd:
         return rows
 
     def _receive(self, samples: np.ndarray) -> np.ndarray:
+        self._now += len(samples)
+        if self._received_leakage:
+            samples += self._received_leakage
         if self._resampler:
             samples = self._resampler.process(samples)
         self._oscillator.rotate(samples, self._position)
         _kernels.gaussian(self._noise_key, self._position, samples, self.noise_power, True)
+        self._mixer.distort(samples, self._position)
         self._receive_converter.convert(samples, samples)
         self._position += len(samples)
         return samples
@@ -225,12 +256,22 @@ class VirtualFrontEnd:
         faults = self.impairments
         turns = rf_chain.uniform(self._seed, self._retunes + 1, Purpose.CHAINS, (self.antennas,))
         chains = self.receiver_gain * self._gains * np.exp(1j * faults.phase * (2 * turns - 1))
-        amplitudes = chains[:, None] * self._paths.channels.draw(self.realization)
+        if self._moving:
+            paths = self._moving.at(self._burst_start / self.sample_rate)
+        else:
+            paths = self._paths.channels.draw(self.realization)
+        amplitudes = chains[:, None] * paths
         fraction = faults.fractional_delay
         if fraction is None:
             fraction = rf_chain.uniform(self._seed, self.realization, Purpose.DELAY, (1,))[0]
         ns = self._skews[:, None] + np.arange(amplitudes.shape[1]) * self._paths.spacing
         return amplitudes, ns * 1e-9 * self.sample_rate + fraction * self.samples_per_symbol
+
+    def _update_filter(self) -> None:
+        taps = self._taps()
+        self._filter.set_taps(taps)
+        # A constant needs no filtering, so that silence stays cheap.
+        self._received_leakage = complex(self._leakage @ taps.sum(axis=1))
 
     def _taps(self) -> np.ndarray:
         taps = np.zeros((self.antennas, self._filter_length), np.complex128)

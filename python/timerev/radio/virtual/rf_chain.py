@@ -1,5 +1,6 @@
 """The stages of the virtual radio. Each keeps its place in the stream between calls."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +11,7 @@ from scipy import special
 from ... import _kernels
 from ...core import streams
 from ...core.streams import Purpose
+from .impairments import Impairments
 
 RESAMPLER_DELAY = 12
 _RESAMPLER_PHASES = 256
@@ -100,6 +102,39 @@ class Oscillator:
         pairs = np.empty(count // 2 + 1, np.complex64)
         _kernels.gaussian(self._key, start // 2, pairs, 2.0)
         return pairs.view(np.float32)[start % 2 :][:count]
+
+
+class Mixer:
+    """What a receiver's mixer adds: a tone from outside, IQ imbalance, and then a DC offset.
+
+    `signal_power` is the reference of the tone's level, and `phases` are two values in 0..1.
+    """
+
+    def __init__(
+        self, faults: Impairments, sample_rate: float, signal_power: float, phases: np.ndarray
+    ) -> None:
+        if faults.tone_db is not None and abs(faults.tone_hz) > sample_rate / 2:
+            raise ValueError(f"tone_hz must be within sample_rate / 2 of 0, not {faults.tone_hz:g}")
+        self._tone = math.sqrt(signal_power) * complex(spur(faults.tone_db, phases[0]))
+        self._oscillator = Oscillator(0.0, 0)
+        self._oscillator.offset = faults.tone_hz / sample_rate
+        self._q_axis = cmath.rect(10 ** (faults.iq_gain_db / 20), faults.iq_phase)
+        self._dc_offset = complex(spur(faults.dc_offset_dbfs, phases[1]))
+
+    def distort(self, samples: np.ndarray, start: int) -> None:
+        if self._tone:
+            tone = np.full(len(samples), self._tone, np.complex64)
+            self._oscillator.rotate(tone, start)
+            samples += tone
+        if self._q_axis != 1:
+            samples.imag = self._q_axis.real * samples.imag - self._q_axis.imag * samples.real
+        if self._dc_offset:
+            samples += self._dc_offset
+
+
+def spur(level_db: float | None, turns: np.ndarray) -> np.ndarray:
+    """Complex amplitudes at that level, or zeros for None."""
+    return (0.0 if level_db is None else 10 ** (level_db / 20)) * np.exp(2j * np.pi * turns)
 
 
 class Dropper:
