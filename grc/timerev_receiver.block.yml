@@ -13,6 +13,12 @@ parameters:
     label: Schemes
     dtype: raw
     default: ("tr", "etr")
+-   id: payload
+    label: Payload
+    dtype: enum
+    default: test
+    options: [test, packets]
+    option_labels: [Test symbols, Packets]
 -   id: restart_on
     label: Reset on Change of
     dtype: raw
@@ -31,22 +37,30 @@ outputs:
 -   id: status
     domain: message
     optional: true
+-   id: packets
+    domain: message
+    optional: true
+    hide: ${ payload != 'packets' }
+-   id: soft
+    domain: message
+    optional: true
+    hide: ${ payload != 'packets' }
 -   label: symbols
     domain: stream
     dtype: complex
-    multiplicity: ${ 2 * len(schemes) }
+    multiplicity: ${ (1 if payload == 'packets' else 2) * len(schemes) }
     optional: true
 
 asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
 - ${ isinstance(schemes, (tuple, list)) }
 - ${ len(schemes) == len(set(schemes)) > 0 }
-- ${ set(schemes) <= set(timerev.radio.burst.radio_schemes()) }
+- ${ {each for each in schemes if not callable(each)} <= set(timerev.radio.burst.radio_schemes()) }
 
 templates:
     imports: from gnuradio import timerev
     make: |-
-        timerev.receiver(format=${format}, schemes=${schemes})
+        timerev.receiver(format=${format}, schemes=${schemes}, payload="${payload}")
         % if restart_on() is not None:
         self.${id}.restart_on(${restart_on})
         % endif
@@ -62,11 +76,14 @@ documentation: |-
     Outputs
     estimate (message, optional): one for each training burst; wire it to the Transmitter or a ZMQ PUB Message Sink.
     status (message, optional): a dictionary of the SNR, the counters and each scheme's error rate, a few times a second and at the end. A Function Probe on "status" gives them as text for a QT GUI Label.
-    symbols (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink.
+    symbols (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink. With packets, only the received ones.
+    packets (message, optional): a PDU of bytes for each packet whose CRC is good.
+    soft (message, optional): a PDU of floats for each packet, damaged or not: one a bit, highest bit first, positive for 1. It fits the FEC Async Decoder.
 
     Parameters
     Format: the ID of a Burst Format, equal to the transmitter's.
-    Schemes: a tuple of "tr", "etr", "mmse" and "joint-zf": those that get outputs.
+    Schemes: a tuple of "tr", "etr", "mmse", "joint-zf" and your own functions: those that get outputs.
+    Payload: as at the Transmitter.
     Reset on Change of: the error rates and error vector magnitudes are cleared whenever this value changes.
 
 file_format: 1

@@ -13,6 +13,12 @@ parameters:
     label: Schemes
     dtype: raw
     default: ("tr", "etr")
+-   id: payload
+    label: Payload
+    dtype: enum
+    default: test
+    options: [test, packets]
+    option_labels: [Test symbols, Packets]
 -   id: eq_length
     label: Equalizer Length
     dtype: raw
@@ -51,6 +57,10 @@ inputs:
 -   id: command
     domain: message
     optional: true
+-   id: packets
+    domain: message
+    optional: true
+    hide: ${ payload != 'packets' }
 
 outputs:
 -   id: status
@@ -65,7 +75,7 @@ asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
 - ${ isinstance(schemes, (tuple, list)) }
 - ${ len(schemes) == len(set(schemes)) > 0 }
-- ${ set(schemes) <= set(timerev.radio.burst.radio_schemes()) }
+- ${ {each for each in schemes if not callable(each)} <= set(timerev.radio.burst.radio_schemes()) }
 - ${ eq_length is None or 1 <= eq_length <= 16384 }
 - ${ sounding_period > 0 }
 - ${ estimate_timeout is None or estimate_timeout > 0 }
@@ -85,6 +95,7 @@ templates:
             clock=${ 'self.' + clock() if clock() else None },
             duration=${duration},
             estimate_timeout=${estimate_timeout},
+            payload="${payload}",
         )
 
 documentation: |-
@@ -94,6 +105,7 @@ documentation: |-
     estimate (message): from the Receiver, a Channel Estimator or an Estimate Subscriber. A malformed message is dropped and counted.
     async_msgs (message, optional): from the USRP Sink or Virtual Radio. Underflows and late bursts are counted, and later bursts are sent further ahead.
     command (message, optional): the commands that the radio gets. One that tunes voids the estimate and starts a sounding.
+    packets (message, with Payload set to Packets): PDUs of 1 to 16384 bytes, one burst each. Up to 4096 wait; more are dropped and counted. When their source ends, the run ends with the last of them.
 
     Outputs
     ant: one stream for each antenna, with full scale at 1. Every burst has the tags packet_len and tx_time: set the USRP Sink's TSB tag name to "packet_len".
@@ -101,7 +113,8 @@ documentation: |-
 
     Parameters
     Format: the ID of a Burst Format.
-    Schemes: a tuple of "tr", "etr", "mmse" and "joint-zf". They take turns, burst by burst.
+    Schemes: a tuple of "tr", "etr", "mmse", "joint-zf" and your own functions. They take turns, burst by burst.
+    Payload: the seeded test symbols, whose errors the Receiver counts, or your packets.
     Equalizer Length: in taps. For a CIR of L taps, None is L for "etr" and 3L - 2 for "mmse".
     Sounding Period (s): the time from one training burst to the next.
     Estimate Timeout (s): the longest wait for an estimate, after which the old one is used and reported as stale. None is 0.25 with a clock and 2 without.

@@ -98,7 +98,9 @@ def radio_loop(format=FORMAT, snr_db=25, impairments=STEADY, coherence=0, closed
     radio = timerev.virtual_radio(
         format, snr_db=snr_db, impairments=impairments, coherence=coherence, seed=1
     )
-    rx = timerev.receiver(format, options.get("schemes", ("tr", "etr")))
+    rx = timerev.receiver(
+        format, options.get("schemes", ("tr", "etr")), options.get("payload", "test")
+    )
     for port in range(format.antennas):
         top.connect((tx, port), (radio, port))
     top.connect(radio, rx)

@@ -22,7 +22,7 @@ OPTION_OF = {"snr_db": "snr", "schemes": "scheme"}
 WIRING = {
     *("cir", "cir_length", "format", "path", "source", "profile", "clock", "guard"),
     *("first_realization", "realization", "channel_energy", "correct_phase", "estimate_timeout"),
-    *("length_tag", "taps"),
+    *("payload", "length_tag", "taps"),
     # The commands take it from the SNR.
     "noise_power",
 }

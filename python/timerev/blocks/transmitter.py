@@ -8,8 +8,9 @@ import pmt
 
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
+from ..radio.frames import PAYLOADS
 from ..radio.schedule import Plan, Step
-from ..radio.sender import Sender, checked_schemes
+from ..radio.sender import QUEUE_PACKETS, Sender, checked_schemes
 from ..radio.status import TransmitterStatus
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .runtime import messages, uhd_messages
@@ -20,6 +21,7 @@ from .runtime.shell import Shell
 _DEVICE_TIMEOUT, _VIRTUAL_TIMEOUT = 0.25, 2.0
 # Messages are delivered between work calls, so a waiting block naps and returns.
 _NAP = 0.001
+_PACKETS = pmt.intern("packets")
 _COUNTERS = {
     "underflow": "underflows",
     "underflow_in_packet": "underflows",
@@ -33,7 +35,8 @@ class transmitter(Shell):
     """Sounds the channel, waits for the estimate, and sends bursts precoded with it.
 
     format: the link's `BurstFormat`, with M antennas.
-    schemes: any of "tr", "etr", "mmse" and "joint-zf". They take turns, burst by burst.
+    schemes: any of "tr", "etr", "mmse", "joint-zf" and your own functions, as for `design`. They
+        take turns, burst by burst.
     eq_length: the equalizer's taps; None is each scheme's default.
     sounding_period: seconds from one training burst to the next.
     bursts, duration: the run ends after that many data bursts, or seconds of the radio's time; 0 is
@@ -42,10 +45,13 @@ class transmitter(Shell):
         0, as the virtual radio's do.
     estimate_timeout: seconds to wait before going on with the old estimate, which is then reported
         as stale. None is 0.25 with a clock and 2 without.
+    payload: "test" sends the seeded symbols, and "packets" those of the port "packets".
 
     Outputs 0 to M - 1: each antenna's complex samples, with full scale at 1. Output 0 has
         "packet_len" and "tx_time" tags on every burst.
     Message input "estimate": from a `receiver`, `channel_estimator` or `estimate_subscriber`.
+    Message input "packets": PDUs of 1 to 16,384 bytes, one burst each. Up to 4096 wait. When their
+        source ends, the run ends with the last of them.
     Message input "async_msgs" (optional): the radio's reports of late bursts and underflows.
     Message input "command" (optional): the radio's commands; one that tunes is a `retune()`.
     Message output "status": `status()` as a dictionary, a few times a second and at the end.
@@ -61,6 +67,7 @@ class transmitter(Shell):
         clock: Any = None,
         duration: float = 0.0,
         estimate_timeout: float | None = None,
+        payload: str = "test",
     ) -> None:
         if clock is not None and not hasattr(clock, "get_time_now"):
             raise TypeError(f"clock must be a uhd.usrp_sink or None, not {clock!r}")
@@ -74,11 +81,12 @@ class transmitter(Shell):
             checks.positive("estimate_timeout", estimate_timeout),
             checks.whole("bursts", bursts, 0),
             checks.real("duration", duration, 0),
+            checks.choice("payload", payload, PAYLOADS),
         )
         worker = _Worker(checked_format(format), plan, eq_length, clock)
         super().__init__("transmitter", worker, None)
         self._worker = worker
-        for port in ("estimate", "async_msgs", "command"):
+        for port in ("estimate", "async_msgs", "command", "packets"):
             self._pass_messages_in(worker, port)
         reporter = Reporter("status", worker.report)
         self.msg_connect(worker, REPORT_DUE, reporter, REPORT_DUE)
@@ -90,6 +98,8 @@ class transmitter(Shell):
         bursts, soundings: data and training bursts sent.
         clipped, peak_to_average_db: samples clipped, and the highest ratio of any burst.
         late, underflows, sequence_errors: counts of the radio's reports.
+        queued, queue_overflows, bad_packets: packets that wait, that met a full queue, and
+            messages that were no packet.
         malformed, timeouts: estimates dropped, and those that did not come in time.
         estimate_age, stale: seconds since the sounding in use, or None; whether the last sounding's
             estimate is overdue.
@@ -114,6 +124,8 @@ class _Worker(Block):
         self._listen("estimate", "_on_estimate")
         self._listen("async_msgs", "_on_radio_report")
         self._listen("command", "_on_command")
+        self._listen("packets", "_on_packet")
+        self.gateway.set_msg_handler_pybind(pmt.intern("system"), "_on_system")
         self._rewind()
 
     def status(self) -> TransmitterStatus:
@@ -138,7 +150,7 @@ class _Worker(Block):
             rate = getattr(self._clock, "get_samp_rate", lambda: self._format.sample_rate)()
         self._sender = Sender(self._format, self._plan, self._eq_length, rate)
         self._unsent = np.empty((self._format.antennas, 0), SAMPLE)
-        self._stale = False
+        self._stale = self._sources_ended = False
 
     def _now(self) -> int:
         if self._clock is None:
@@ -150,6 +162,7 @@ class _Worker(Block):
         # A device's clock is a round trip away, so it is read once a call.
         now, written = self._now(), self.gateway.nitems_written(0)
         made, room = 0, len(outputs[0])
+        self._sender.closed = self._sources_ended and not self.gateway.nmsgs(_PACKETS)
         step = None
         while made < room:
             if not self._unsent.size:
@@ -187,9 +200,36 @@ class _Worker(Block):
             try:
                 self._sender.use(messages.read_estimate(message, self._format))
             except ValueError as fault:
-                # At each power of two, so that a flood of them does not flood the terminal.
-                if (count := self._sender.count("malformed")).bit_count() == 1:
-                    self._warn(f"dropped a malformed estimate ({count} so far): {fault}")
+                self._warn_of_drop("a malformed estimate", self._sender.count("malformed"), fault)
+            except RuntimeError as fault:
+                self._fail(ValueError(str(fault)))
+
+    def send(self, packet: bytes) -> None:
+        with self._lock:
+            if self._plan.payload != "packets":
+                raise ValueError('payload is "test"; set it to "packets"')
+            if not self._sender.send(packet):
+                count = self._sender.status().queue_overflows
+                self._warn_of_drop("a packet", count, f"{QUEUE_PACKETS} are waiting already")
+
+    def _on_packet(self, message: Any) -> None:
+        with self._lock:
+            try:
+                self.send(messages.read_packet(message))
+            except ValueError as fault:
+                self._warn_of_drop("a packet", self._sender.count("bad_packets"), fault)
+
+    def _on_system(self, message: Any) -> None:
+        """When a source of packets ends, GNU Radio would end this block with its queue unsent."""
+        if self._plan.payload != "packets":
+            self.gateway.system_handler(message)
+        elif pmt.is_pair(message) and str(pmt.car(message)) == "done":
+            self._sources_ended = True
+
+    def _warn_of_drop(self, what: str, count: int, reason: object) -> None:
+        # At each power of two, so that a flood of them does not flood the terminal.
+        if count.bit_count() == 1:
+            self._warn(f"dropped {what} ({count} so far): {reason}")
 
     def _on_radio_report(self, message: Any) -> None:
         counters = {_COUNTERS.get(event) for event in uhd_messages.events(message)}

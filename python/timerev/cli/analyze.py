@@ -10,8 +10,9 @@ from ..analysis.text import screen
 from ..core import checks, exact
 from ..core.precoding import known_schemes
 from ..core.profiles import MODELS
+from ..report import outputs
 from ..sweep.study import Study
-from . import channel_file, user_code, written_files
+from . import channel_file, user_code
 from .console import progress
 from .options import given, number, number_or_text
 from .output import note, show
@@ -67,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     taps_for = checks.whole("taps_for", arguments.taps_for or 0, 0, last)
     if folder is not None:
         written = [folder / name for name in analysis_files.NAMES]
-        written_files.spare_channel_files("out", written, analyzer.study.channel)
+        outputs.spare_channel_files("out", written, analyzer.study.channel)
         analysis_files.prepare(folder)
     with progress("analysis") as advance:
         analysis = analyzer.run(advance)

@@ -15,10 +15,13 @@ from ..lab.options import LinkOptions
 from ..lab.replay import Replay, recorder_for
 from ..lab.run import LinkPoint, Run
 from ..lab.table import link_table, live_text
+from ..lab.transfer import Delivery, Transfer
 from ..lab.virtual import VirtualRun
 from ..radio.burst import radio_schemes
+from ..radio.frames import Frames
 from ..radio.status import TOO_MUCH_OUTSIDE
-from . import channel_file, written_files
+from ..report import outputs
+from . import channel_file, user_code
 from .console import live, logs_kept_from_results
 from .interrupts import cut_short, stop_requests, take_time_to_save
 from .options import given, number, number_or_text
@@ -31,7 +34,8 @@ _GROUPS = {
             "--scheme",
             str,
             "NAME",
-            f"{', '.join(radio_schemes())}; they take turns (default: tr etr)",
+            f"{', '.join(radio_schemes())}, {user_code.HELP}; they take turns "
+            "(default: tr etr; mmse with --send)",
         ),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
         ("--sounding-period", float, "S", "seconds between soundings (default: 0.1)"),
@@ -64,6 +68,8 @@ _GROUPS = {
         ("--rx-gain", float, "DB", "(default: the middle of its range)"),
     ),
     "files": (
+        ("--send", Path, "FILE", "carry this file over the link, in place of test symbols"),
+        ("--receive", Path, "FILE", "where its copy goes"),
         ("--out", Path, "FILE", "results, as .json or .csv"),
         ("--plot", Path, "FILE", "the curves, as .png, .pdf or .svg"),
         ("--record", Path, "NAME", "the received samples, as SigMF"),
@@ -86,8 +92,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    arguments.scheme = arguments.scheme and user_code.load_schemes(arguments.scheme)
     options = LinkOptions(**given(arguments, LinkOptions))
     _check_outputs(arguments, options)
+    delivery, transfer = Delivery(arguments.receive), None
+    if options.send:
+        transfer = Transfer(arguments.send, Frames(options.format()).capacity(), delivery)
     measured: list[list[LinkPoint]] = []
     with ExitStack() as stack:
         with logs_kept_from_results():
@@ -95,6 +105,9 @@ def run(arguments: argparse.Namespace) -> None:
             first = next(runs)
         stop = stack.enter_context(stop_requests())
         # Whatever ends the run, the files are closed and what was measured is reported.
+        if first.payload == "packets":
+            first.transfer, first.monitor.delivery = transfer, delivery
+            stack.callback(_close_delivery, delivery, transfer)
         _open_files(first, arguments, options, stack)
         stack.callback(_report, measured, arguments, options)
         stack.callback(take_time_to_save)
@@ -105,21 +118,31 @@ def run(arguments: argparse.Namespace) -> None:
                 _measure(link, stop, measured)
                 if stop.is_set():
                     raise KeyboardInterrupt
-    if not any(point.bits for points in measured for point in points):
+    if first.payload == "packets" and not delivery.whole:
+        raise RuntimeError(f"{delivery.shortfall()}; {_advice(options)}")
+    if not any(point.bursts for points in measured for point in points):
         raise RuntimeError(f"no burst was decoded; {_advice(options)}")
 
 
 def _check_outputs(arguments: argparse.Namespace, options: LinkOptions) -> None:
-    written_files.check(arguments.out, arguments.plot)
+    outputs.check(arguments.out, arguments.plot)
     read = [options.channel] if options.channel else []
-    written_files.spare_channel_files("out", [*arguments.out, *arguments.plot], read)
+    outputs.spare_channel_files("out", [*arguments.out, *arguments.plot], read)
+    written = [*arguments.out, *arguments.plot, arguments.save_channels]
+    for name in ("send", "receive"):
+        if (file := getattr(arguments, name)) and file.resolve() in [
+            p.resolve() for p in written if p
+        ]:
+            raise ValueError(f"--{name} must name a file that no other option writes, not {file}")
+    if arguments.receive:
+        outputs.spare_channel_files("receive", [arguments.receive], read)
     if arguments.record and options.decode:
         raise ValueError("--record does not go with --decode, which only reads a recording")
     if (arguments.record or arguments.save_channels) and len(options.snr or ()) > 1:
         raise ValueError("--record and --save-channels take only one --snr")
     if path := arguments.save_channels:
         channels.check_output("save-channels", path)
-        written_files.spare_channel_files("save-channels", [path], read)
+        outputs.spare_channel_files("save-channels", [path], read)
 
 
 def _runs(options: LinkOptions) -> Iterator[Run]:
@@ -204,7 +227,16 @@ def _report(
         if not drawn:
             note(f"there is no error rate to draw, so {path} was not written")
             continue
-        written_files.plot(drawn, path)
+        outputs.plot(drawn, path, note)
+
+
+def _close_delivery(delivery: Delivery, transfer: Transfer | None) -> None:
+    delivery.close()
+    if delivery.whole:
+        again = f", {transfer.sent - transfer.packets} of them sent again" if transfer else ""
+        note(f"all {delivery.size} bytes arrived, in {len(delivery.offsets)} packets{again}")
+        if delivery.path:
+            note(f"wrote {delivery.path}")
 
 
 def _save_channels(writer: channels.ChannelWriter) -> None:
@@ -222,4 +254,4 @@ def _advice(options: LinkOptions) -> str:
         return "check that the recording holds bursts of this format"
     if options.device is not None:
         return "check the antennas or cables, then raise --tx-gain step by step"
-    return "raise --snr or --duration"
+    return "raise --snr" if options.send and not options.duration else "raise --snr or --duration"

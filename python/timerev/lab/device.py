@@ -30,11 +30,13 @@ class DeviceRun(Run):
             options.tx_gain,
             options.rx_gain,
         )
-        super().__init__(options.device, format, radio.frequency, options.eq_lengths())
+        super().__init__(
+            options.device, format, radio.frequency, options.eq_lengths(), options.payload
+        )
         self.notes += [*radio.notes, f"transmitting on {radio.frequency / 1e6:.9g} MHz"]
         self._bursts = options.bursts
         # Bursts are sent only once a sounding is answered, so they alone might never end the run.
-        self._gives_up = bool(options.bursts) and not options.duration
+        self._gives_up = bool(options.bursts or options.send) and not options.duration
         self._transmitter = transmitter(
             format,
             options.scheme,
@@ -43,6 +45,7 @@ class DeviceRun(Run):
             options.bursts or 0,
             radio.sink,
             options.duration,
+            payload=options.payload,
         )
         self._receiver = ListeningShell("receiver", _MonitorSink(format, self.monitor))
         self._flowgraph = gr.top_block("timerev link")
@@ -63,13 +66,19 @@ class DeviceRun(Run):
         if self._gives_up and sent.estimate_age is None and sent.timeouts >= _MOST_UNANSWERED:
             self.stopped = "no sounding"
             return False
-        if not self._transmitter._has_ended():
+        ended = self._transmitter._has_ended()
+        if not ended and (
+            not self.transfer or self.transfer.feed(self._transmitter._worker.send, sent.queued)
+        ):
             return True
         # A USRP source never ends, so wait while the last bursts are still coming in.
         if self._drained_at is None or heard.found != self._found:
             self._drained_at, self._found = time.monotonic() + _DRAIN, heard.found
         if heard.found + heard.lost < sent.bursts and time.monotonic() < self._drained_at:
             return True
+        if not ended:
+            self._drained_at = None
+            return self._next_round(self._transmitter.retune)
         self.stopped = limit_reached(sent, self._bursts)
         return False
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..files.channels import ChannelWriter
 from ..radio.burst import BurstFormat
-from ..radio.listener import Listener
+from ..radio.listener import Listener, Packet
 from ..radio.sounding import ChannelEstimate
+from .transfer import Delivery
 
 
 class Monitor:
@@ -18,11 +19,12 @@ class Monitor:
     `status` and `mean_snr_db` may be read from another thread.
     """
 
-    def __init__(self, format: BurstFormat, schemes: Sequence[str]) -> None:
+    def __init__(self, format: BurstFormat, schemes: Sequence[str], payload: str) -> None:
+        self.delivery: Delivery | None = None
         self.recorder: Any = None
         self.channels: ChannelWriter | None = None
         self.mean_snr_db, self.mean_outside = math.nan, 0.0
-        self._listener = Listener(format, schemes)
+        self._listener = Listener(format, schemes, payload)
         self.status = self._listener.status()
         self._sample_rate = format.sample_rate
         self._next_start: int | None = None
@@ -54,6 +56,8 @@ class Monitor:
     def _noted(self, events: list[Any]) -> list[Any]:
         self.status = self._listener.status()
         for estimate in events:
+            if isinstance(estimate, Packet) and estimate.data and self.delivery:
+                self.delivery.add(estimate.data)
             if not isinstance(estimate, ChannelEstimate):
                 continue
             if math.isfinite(estimate.snr_db):

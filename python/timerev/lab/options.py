@@ -9,7 +9,7 @@ from ..files.channels import ReadOptions, locate, read
 from ..radio.burst import BurstFormat
 from ..radio.sender import checked_schemes
 from ..radio.virtual.impairments import Impairments
-from ..sweep.study import Study, resolve_eq_length
+from ..sweep.study import Study, resolve_eq_length, scheme_word
 
 VIRTUAL_SECONDS, DEVICE_SECONDS = 2.0, 10.0
 FORMAT_FIELDS = tuple(field.name for field in fields(BurstFormat))
@@ -60,13 +60,19 @@ class LinkOptions:
     rx: Any = None
     normalize: Any = None
     trim: Any = None
+    send: Any = None
+    receive: Any = None
 
     def __post_init__(self) -> None:
+        self._set(**{name: str(path) for name, path in self._given(("send", "receive")).items()})
         if self.decode is not None:
-            unused = [name for name in vars(self) if name not in (*FORMAT_FIELDS, "decode")]
+            used = (*FORMAT_FIELDS, "decode", "receive")
+            unused = [name for name in vars(self) if name not in used]
             self._refuse(unused, "does not go with --decode, which only reads a recording")
             self._set(decode=str(self.decode))
             return
+        if self.send is None:
+            self._refuse(["receive"], "needs --send, or --decode with a recording of one")
         if self.device is None:
             self._refuse(_DEVICE_ONLY, "needs --device")
             self._check_virtual_radio()
@@ -101,11 +107,17 @@ class LinkOptions:
 
     def config(self) -> dict[str, Any]:
         """Plain values for a result file; `from_config` gives these options back."""
-        values = {name: value for name, value in asdict(self).items() if value is not None}
+        values = {name: value for name, value in vars(self).items() if value is not None}
+        if self.impairments:
+            values["impairments"] = asdict(self.impairments)
         if self.scheme:
-            values["scheme"] = [scheme.name for scheme in self.scheme]
+            values["scheme"] = [scheme_word(scheme) for scheme in self.scheme]
         listed = {name: list(value) for name, value in values.items() if isinstance(value, tuple)}
         return {"command": "link", **values, **listed}
+
+    @property
+    def payload(self) -> str:
+        return "packets" if self.send else "test"
 
     def format_fields(self) -> dict[str, Any]:
         return self._given(FORMAT_FIELDS)
@@ -148,7 +160,8 @@ class LinkOptions:
             self._set(antennas=antennas)
 
     def _check_schemes(self) -> None:
-        study = Study(scheme=_or(self.scheme, ("tr", "etr")), eq_length=self.eq_length)
+        usual = "mmse" if self.send else ("tr", "etr")
+        study = Study(scheme=_or(self.scheme, usual), eq_length=self.eq_length)
         checked_schemes(study.scheme)
         eq_length = resolve_eq_length(study.eq_length[0], self.cir_length)
         if eq_length is not None and not any(scheme.eq_length for scheme in study.scheme):
@@ -158,6 +171,10 @@ class LinkOptions:
 
     def _check_times(self) -> None:
         seconds = VIRTUAL_SECONDS if self.device is None else DEVICE_SECONDS
+        if self.send:
+            seconds = 0.0
+            if len(self.snr or ()) > 1:
+                raise ValueError("--send takes only one --snr")
         if self.bursts is not None:
             self._set(bursts=checks.whole("bursts", self.bursts, 1))
             seconds = 0.0

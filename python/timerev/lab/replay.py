@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..core import checks
-from ..core.precoding import scheme_of
 from ..files.recordings import Recorder, Recording, read_recording
 from ..radio.burst import BurstFormat
+from ..radio.frames import PAYLOADS
 from .options import FORMAT_FIELDS, LinkOptions
 from .run import Run
 
@@ -14,7 +14,13 @@ class Replay(Run):
     def __init__(self, options: LinkOptions) -> None:
         recording = read_recording(options.decode)
         format = _format(recording, options.format_fields())
-        super().__init__(options.decode, format, recording.frequency, _eq_lengths(recording.notes))
+        payload = checks.choice(
+            "the recording's payload", recording.notes.get("payload", "test"), PAYLOADS
+        )
+        if options.receive and payload != "packets":
+            raise ValueError("--receive needs a recording that was made with --send")
+        eq_lengths = _eq_lengths(recording.notes)
+        super().__init__(options.decode, format, recording.frequency, eq_lengths, payload)
         self.notes.append(f"decoding {recording.length / format.sample_rate:.3g} s of samples")
         if not recording.format_fields:
             self.notes.append("the recording names no burst format: the options must give it")
@@ -31,7 +37,7 @@ class Replay(Run):
 
 def recorder_for(run: Run, options: LinkOptions, path: Any) -> Recorder:
     """A recorder whose metadata holds all that `Replay` needs."""
-    notes = {"link": options.config(), "eq_lengths": run.eq_lengths}
+    notes = {"link": options.config(), "eq_lengths": run.eq_lengths, "payload": run.payload}
     return Recorder(path, options.sample_rate, options.frequency, options.format_fields(), notes)
 
 
@@ -56,8 +62,6 @@ def _eq_lengths(notes: dict[str, Any]) -> dict[str, int | None]:
     if not isinstance(stored, dict):
         raise ValueError(f"the recording's eq_lengths must be a JSON object, not {stored!r}")
     return {
-        scheme_of(name, "the recording's scheme").name: (
-            None if taps is None else checks.whole("the recording's eq_length", taps, 1)
-        )
+        name: (None if taps is None else checks.whole("the recording's eq_length", taps, 1))
         for name, taps in stored.items()
     }

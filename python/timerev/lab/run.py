@@ -1,11 +1,13 @@
 """What the three kinds of run share, and the points that they measure."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..files.results import Point
 from ..radio.burst import BurstFormat
 from ..radio.status import SchemeStatus, TransmitterStatus
 from .monitor import Monitor
+from .transfer import Transfer
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class LinkPoint(Point):
     late: int | None
     clipped: int | None
     peak_to_average_db: float | None
+    packets: int | None
+    damaged: int | None
 
 
 class Run:
@@ -47,10 +51,12 @@ class Run:
         format: BurstFormat,
         frequency: float | None,
         eq_lengths: dict[str, int | None],
+        payload: str,
     ) -> None:
         self.name, self.format, self.frequency = name, format, frequency
-        self.eq_lengths = eq_lengths
-        self.monitor = Monitor(format, tuple(eq_lengths))
+        self.eq_lengths, self.payload = eq_lengths, payload
+        self.transfer: Transfer | None = None
+        self.monitor = Monitor(format, tuple(eq_lengths), payload)
         self.notes: list[str] = []
         self.stopped = "interrupted"
 
@@ -60,6 +66,15 @@ class Run:
     def step(self) -> bool:
         """Go on for a moment. At the end, set `stopped` and return False."""
         raise NotImplementedError
+
+    def _next_round(self, sound_again: Callable[[], None]) -> bool:
+        """Send what the file still lacks, over a new estimate; or end the run."""
+        assert self.transfer
+        if not self.transfer.next_round():
+            self.stopped = "file"
+            return False
+        sound_again()
+        return True
 
     def close(self) -> None:
         self.monitor.flush()
@@ -104,6 +119,8 @@ class Run:
                 late=sent.late if sent else None,
                 clipped=sent.clipped if sent else None,
                 peak_to_average_db=sent.peak_to_average_db if sent else None,
+                packets=heard.packets if self.payload == "packets" else None,
+                damaged=heard.damaged if self.payload == "packets" else None,
             )
             for name, score in schemes.items()
         ]

@@ -21,10 +21,12 @@ def link_table(runs: Sequence[Sequence[LinkPoint]]) -> str:
         for point in curve:
             counts = _counts(point, ("errors", "bits"))
             figures.append([label, _snr(point), *_rates(point), *counts, "*" * _doubtful(point)])
-    received = [["SNR/dB", "measured/dB", *_RECEIVED]]
+    received = [["SNR/dB", "measured/dB", *_heard(points[0])]]
     transmitted = [["SNR/dB", *_TRANSMITTED, "PAPR/dB", "stopped on"]]
     for point, *_ in runs:
-        received.append([_snr(point), _number(point.measured_snr_db), *_counts(point, _RECEIVED)])
+        received.append(
+            [_snr(point), _number(point.measured_snr_db), *_counts(point, _heard(point))]
+        )
         ratio = _number(point.peak_to_average_db)
         transmitted.append([_snr(point), *_counts(point, _TRANSMITTED), ratio, point.stopped])
     warning = DOMINATED.replace("use more realizations", "run for longer")
@@ -40,15 +42,19 @@ def live_text(points: Sequence[LinkPoint], snr_db: float | None) -> str:
         rows.append([label, _number(snr_db), *_rates(point), str(point.errors)])
     received, transmitted = (
         ", ".join(map(" ".join, zip(names, _counts(points[0], names), strict=True)))
-        for names in (_RECEIVED, _TRANSMITTED)
+        for names in (_heard(points[0]), _TRANSMITTED)
     )
     ratio = _number(points[0].peak_to_average_db)
     return f"{aligned(rows)}\n{received}\n{transmitted}, PAPR {ratio} dB"
 
 
+def _heard(point: LinkPoint) -> tuple[str, ...]:
+    return _RECEIVED if point.packets is None else (*_RECEIVED, "packets", "damaged")
+
+
 def _rates(point: LinkPoint) -> list[str]:
     if point.evm is None or not point.bits:
-        return ["-"] * len(_RATES)
+        return [_number(point.evm and 100 * point.evm), *["-"] * (len(_RATES) - 1)]
     rates = [f"{rate:.2e}" if rate else "0" for rate in (point.ber, point.ber_low, point.ber_high)]
     return [_number(100 * point.evm), *rates]
 

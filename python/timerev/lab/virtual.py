@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..radio.schedule import Plan, Step
-from ..radio.sender import Sender
+from ..radio.sender import MOST_UNANSWERED, Sender
 from ..radio.sounding import ChannelEstimate
 from ..radio.status import TransmitterStatus
 from ..radio.virtual.front_end import Received, VirtualFrontEnd
@@ -18,11 +18,13 @@ _TIMEOUT = 1.0
 class VirtualRun(Run):
     def __init__(self, options: LinkOptions, multipath: Any, snr_db: float) -> None:
         format = options.format()
-        super().__init__(options.channel, format, options.frequency, options.eq_lengths())
+        super().__init__(
+            options.channel, format, options.frequency, options.eq_lengths(), options.payload
+        )
         self.snr_db, self.tap_spacing = snr_db, options.tap_spacing
         self.notes.append("virtual radio: nothing is transmitted")
         self._options = options
-        limits = options.bursts or 0, options.duration
+        limits = options.bursts or 0, options.duration, options.payload
         plan = Plan(options.scheme, options.sounding_period, _TIMEOUT, *limits)
         self._sender = Sender(format, plan, options.eq_length, None)
         self._radio = VirtualFrontEnd(
@@ -40,16 +42,24 @@ class VirtualRun(Run):
         self._now = self._sent_until = 0
 
     def step(self) -> bool:
+        schedule = self._sender.schedule
+        if self.transfer:
+            self.transfer.feed(self._sender.send, self._sender.status().queued)
+            if schedule.unanswered >= MOST_UNANSWERED:
+                self.stopped = "no sounding"
+                return False
         try:
             burst = self._sender.next_burst(self._now)
         except ValueError:
-            if not self._sender.schedule.unanswered:
+            if not schedule.unanswered:
                 raise
             self.stopped = "no sounding"
             return False
         if burst is Step.END:
             self.stopped = limit_reached(self._sender.status(), self._options.bursts)
             return False
+        if burst is Step.IDLE:
+            return self._next_round(schedule.retune)
         if isinstance(burst, Step):
             self._now += round(_TIMEOUT * self.format.sample_rate) + 1
             return True

@@ -10,9 +10,21 @@ from .. import _kernels
 from ..core.modulation import bits_per_symbol
 from ..core.statistics import Tally
 from .burst import BurstFormat
+from .frames import Frames
 from .receive import Demodulator, Payload
 from .sounding import ChannelEstimate, Estimator
 from .status import ReceiverStatus, SchemeStatus
+
+
+@dataclass(frozen=True, eq=False)
+class Packet:
+    """Follows the `burst` that carried it. `data` is None if the CRC failed."""
+
+    burst: Payload
+    data: bytes | None
+
+
+Event = ChannelEstimate | Payload | Packet
 
 
 @dataclass
@@ -43,24 +55,28 @@ class Listener:
     The status has an entry for each of `schemes`, and for any other scheme that is heard.
     """
 
-    def __init__(self, format: BurstFormat, schemes: Sequence[str] = ()) -> None:
-        self._estimator, self._demodulator = Estimator(format), Demodulator(format)
+    def __init__(
+        self, format: BurstFormat, schemes: Sequence[str] = (), payload: str = "test"
+    ) -> None:
+        self.frames = Frames(format, payload, schemes)
+        self._packets = self._damaged = 0
+        self._estimator, self._demodulator = Estimator(format), Demodulator(format, self.frames)
         self._slicer = _kernels.Slicer(format.points)
         self._bits = format.symbols * bits_per_symbol(format.points)
         self._scores = {name: _Score() for name in schemes}
         self._estimate: ChannelEstimate | None = None
         self._soundings = self._overflows = self._dropped = self._samples = 0
 
-    def push(self, samples: np.ndarray) -> list[ChannelEstimate | Payload]:
+    def push(self, samples: np.ndarray) -> list[Event]:
         self._samples += len(samples)
         return self._scored(self._estimator.push(samples), self._demodulator.push(samples))
 
-    def gap(self, missing: int) -> list[ChannelEstimate | Payload]:
+    def gap(self, missing: int) -> list[Event]:
         self._overflows += 1
         self._dropped += missing
         return self._scored(self._estimator.gap(missing), self._demodulator.gap(missing))
 
-    def flush(self) -> list[ChannelEstimate | Payload]:
+    def flush(self) -> list[Event]:
         return self._scored(self._estimator.flush(), self._demodulator.flush())
 
     def reset(self) -> None:
@@ -81,25 +97,32 @@ class Listener:
             overflows=self._overflows,
             dropped_samples=self._dropped,
             samples=self._samples,
+            packets=self._packets,
+            damaged=self._damaged,
             schemes={name: score.status() for name, score in self._scores.items()},
         )
 
-    def _scored(
-        self, estimates: list[ChannelEstimate], payloads: list[Payload]
-    ) -> list[ChannelEstimate | Payload]:
-        events: list[ChannelEstimate | Payload] = [*(estimates or ()), *(payloads or ())]
-        events.sort(key=lambda event: event.sample)
-        for event in events:
+    def _scored(self, estimates: list[ChannelEstimate], payloads: list[Payload]) -> list[Event]:
+        heard: list[ChannelEstimate | Payload] = [*estimates, *payloads]
+        events: list[Event] = []
+        for event in sorted(heard, key=lambda event: event.sample):
+            events.append(event)
             if isinstance(event, ChannelEstimate):
                 self._estimate = event
                 self._soundings += 1
                 for score in self._scores.values():
                     score.close_realization()
-            else:
-                score = self._scores.setdefault(event.scheme, _Score())
+                continue
+            score = self._scores.setdefault(event.scheme, _Score())
+            score.bursts += 1
+            score.last_evm = float(event.evm)
+            score.error_power += score.last_evm**2
+            if event.size is None:
                 score.errors += self._slicer.count_errors(event.received, event.sent)
                 score.bits += self._bits
-                score.bursts += 1
-                score.last_evm = float(event.evm)
-                score.error_power += score.last_evm**2
+            else:
+                data = self.frames.packet(self._slicer.decide(event.received), event.size)
+                self._packets += data is not None
+                self._damaged += data is None
+                events.append(Packet(event, data))
         return events

@@ -23,6 +23,8 @@ class Step(Enum):
     SOUND = auto()
     DATA = auto()
     WAIT = auto()
+    # Waiting for nothing but data.
+    IDLE = auto()
     END = auto()
 
 
@@ -100,6 +102,7 @@ class Plan:
     estimate_timeout: float
     bursts: int = 0
     duration: float = 0.0
+    payload: str = "test"
 
 
 class Schedule:
@@ -115,6 +118,8 @@ class Schedule:
         self.bursts = self.soundings = self.timeouts = 0
         # Soundings in a row whose estimate did not come in time.
         self.unanswered = 0
+        # No more data will come; and the wait for data, where the radio's time stood still.
+        self.ended, self.idled = False, 0
         self._origin: int | None = None
         self._deadline: int | None = None
         # The number and the start of each sounding whose estimate would still be news.
@@ -136,11 +141,17 @@ class Schedule:
 
     @property
     def finished(self) -> bool:
-        elapsed = 0 if self._origin is None else self.timeline.next_start - self._origin
+        elapsed = self.idled + (
+            0 if self._origin is None else self.timeline.next_start - self._origin
+        )
         plan = self._plan
-        return 0 < plan.bursts <= self.bursts or 0 < plan.duration <= elapsed / self.timeline.rate
+        return (
+            self.ended
+            or 0 < plan.bursts <= self.bursts
+            or 0 < plan.duration <= elapsed / self.timeline.rate
+        )
 
-    def step(self, now: int) -> Step:
+    def step(self, now: int, has_data: bool = True) -> Step:
         if self.finished:
             # Whoever stops the flowgraph at the end would cut off what the radio still holds.
             return Step.WAIT if self.timeline.backlog(now) else Step.END
@@ -154,9 +165,13 @@ class Schedule:
             self.timeouts += 1
         if not may_send or self.finished:
             return Step.WAIT
-        had_turns = self.bursts - self._bursts_at_sounding >= len(self._plan.schemes)
+        had_turns = not has_data or self.bursts - self._bursts_at_sounding >= len(
+            self._plan.schemes
+        )
         due = had_turns and self._period() != self._sounded_in_period
-        return Step.SOUND if due or self._estimated_at is None else Step.DATA
+        if due or self._estimated_at is None:
+            return Step.SOUND
+        return Step.DATA if has_data else Step.IDLE
 
     def book_sounding(self, length: int, now: int) -> int:
         """Returns the burst's start, as does `book_data`."""

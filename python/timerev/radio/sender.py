@@ -1,22 +1,27 @@
 """The transmitting end of a link, on arrays: it makes timed bursts."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.precoding import design, scheme_of
+from ..core.precoding import scheme_of
 from ..core.scheme import Precoder, Scheme
+from ..core.user_scheme import UserScheme
 from .burst import BurstFormat, unfit_for_bursts
+from .frames import MAX_PACKET_BYTES, Frames
 from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
 from .sounding import ChannelEstimate
 from .status import TransmitterStatus
 from .transmit import Burst, Modulator
 
 # A finite run without a device would otherwise sound for ever into a dead channel.
-_MOST_UNANSWERED = 5
+MOST_UNANSWERED = 5
+QUEUE_PACKETS = 4096
+_FLUSH_SYMBOLS = 4096
 
 
 def checked_schemes(value: Any) -> tuple[Scheme, ...]:
@@ -32,7 +37,10 @@ def checked_schemes(value: Any) -> tuple[Scheme, ...]:
 
 
 class Sender:
-    """`device_rate` is the sample rate of a radio whose clock runs by itself, if there is one."""
+    """`device_rate` is the sample rate of a radio whose clock runs by itself, if there is one.
+
+    With packets, set `closed` once no more will come: the run then ends with the queue.
+    """
 
     def __init__(
         self, format: BurstFormat, plan: Plan, eq_length: int | None, device_rate: float | None
@@ -40,7 +48,13 @@ class Sender:
         for scheme in plan.schemes:
             scheme.recipe(format.cir_length, eq_length, None, 1.0).check_antennas(format.antennas)
         self._plan, self._eq_length = plan, eq_length
-        self._modulator = Modulator(format)
+        self._format = format
+        self._frames = Frames(format, plan.payload, [scheme.name for scheme in plan.schemes])
+        self._modulator = Modulator(format, self._frames)
+        self._packets: deque[bytes] = deque()
+        self._is_virtual = not device_rate
+        self._needs_flush = self.closed = False
+        self._idle_since: int | None = None
         echoes = format.cir_length * format.samples_per_symbol
         timeline = DeviceTimeline if device_rate else Timeline
         self.rate = device_rate or format.sample_rate
@@ -51,11 +65,20 @@ class Sender:
         self._clipped, self._peak = 0, -math.inf
 
     def next_burst(self, now: int) -> tuple[int, np.ndarray] | Step:
-        """A burst's start and its samples (M, n); or Step.WAIT, or Step.END."""
+        """A burst's start and its samples (M, n); or Step.WAIT, Step.IDLE or Step.END."""
         schedule = self.schedule
-        step = schedule.step(now)
+        has_data = bool(self._packets) or not self._frames.has_packets
+        if not has_data and self._needs_flush:
+            return self._flush()
+        schedule.ended = self.closed and not has_data
+        if self._idle_since is not None:
+            schedule.idled += now - self._idle_since
+        step = schedule.step(now, has_data)
+        self._idle_since = now if step is Step.IDLE and self._is_virtual else None
         if step is Step.SOUND:
-            if self._gives_up and schedule.unanswered >= _MOST_UNANSWERED:
+            if (
+                self._gives_up or (self.closed and self._is_virtual)
+            ) and schedule.unanswered >= MOST_UNANSWERED:
                 raise ValueError(
                     f"no estimate came back from {schedule.unanswered} soundings; connect the "
                     "receiver's estimate port to the transmitter's, or raise the SNR"
@@ -65,16 +88,28 @@ class Sender:
         if step is not Step.DATA:
             return step
         scheme = schedule.scheme.name
-        burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme])
+        packet = self._packets.popleft() if self._packets else None
+        self._needs_flush = self._is_virtual and packet is not None
+        burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme], packet)
         samples = self._counted(burst)
         return schedule.book_data(samples.shape[1]), samples
 
+    def send(self, packet: bytes) -> bool:
+        """Queue a packet, or count it and return False if the queue is full."""
+        if not 1 <= len(packet) <= MAX_PACKET_BYTES:
+            raise ValueError(f"it must have 1 to {MAX_PACKET_BYTES} bytes, not {len(packet)}")
+        if len(self._packets) == QUEUE_PACKETS:
+            self.count("queue_overflows")
+            return False
+        self._packets.append(packet)
+        return True
+
     def use(self, estimate: ChannelEstimate) -> None:
-        """Raises ValueError, and changes nothing, if no precoder can be designed from it."""
-        precoders = {
-            scheme.name: design(estimate.cir, scheme, self._eq_length, None, estimate.noise_power)
-            for scheme in self._plan.schemes
-        }
+        """Raises ValueError, and changes nothing, if no precoder can be designed from it.
+
+        A user's function that fails raises RuntimeError: that is no fault of the estimate.
+        """
+        precoders = {each.name: self._design(each, estimate) for each in self._plan.schemes}
         if self.schedule.accept(estimate.sounding):
             self._precoders = precoders
 
@@ -96,8 +131,25 @@ class Sender:
             estimate_age=schedule.estimate_age,
             stale=schedule.unanswered > 0,
             timeouts=schedule.timeouts,
+            queued=len(self._packets),
             lead=schedule.timeline.lead,
         )
+
+    def _design(self, scheme: Scheme, estimate: ChannelEstimate) -> Precoder:
+        recipe = scheme.recipe(self._format.cir_length, self._eq_length, None, estimate.noise_power)
+        try:
+            return recipe.apply(estimate.cir, estimate.sounding)
+        except ValueError as fault:
+            if isinstance(scheme, UserScheme):
+                raise RuntimeError(str(fault)) from fault
+            raise
+
+    def _flush(self) -> tuple[int, np.ndarray]:
+        """Silence, since a virtual radio's time would stop with the last packet still inside."""
+        self._needs_flush = False
+        length = _FLUSH_SYMBOLS * self._format.samples_per_symbol
+        samples = np.zeros((self._format.antennas, length), np.complex64)
+        return self.schedule.timeline.book(length), samples
 
     def _counted(self, burst: Burst) -> np.ndarray:
         self._clipped += int(burst.clipped)

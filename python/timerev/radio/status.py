@@ -15,7 +15,8 @@ class TransmitterStatus:
 
     `estimate_age` is in seconds, and None without an estimate. `stale` says that the last
     sounding's estimate is overdue, and `timeouts` counts the soundings of which that was true.
-    `lead` is how many seconds early a device gets its bursts.
+    `lead` is how many seconds early a device gets its bursts. `queued` packets wait; those that
+    met a full queue are `queue_overflows`, and messages that were no packet `bad_packets`.
     """
 
     bursts: int = 0
@@ -30,6 +31,9 @@ class TransmitterStatus:
     stale: bool = False
     timeouts: int = 0
     lead: float = 0.0
+    queued: int = 0
+    queue_overflows: int = 0
+    bad_packets: int = 0
 
     def __str__(self) -> str:
         age = "none" if self.estimate_age is None else f"{1e3 * self.estimate_age:.0f} ms old"
@@ -38,7 +42,10 @@ class TransmitterStatus:
             f"underflows {self.underflows}, sequence errors {self.sequence_errors}\n"
             f"estimate {age}{' (STALE)' if self.stale else ''}, malformed {self.malformed}\n"
             f"peak to average {_decibels(self.peak_to_average_db)}, clipped {self.clipped}"
-        )
+        ) + (
+            f"\npackets queued {self.queued}, lost to a full queue {self.queue_overflows}, "
+            f"refused {self.bad_packets}"
+        ) * bool(self.queued or self.queue_overflows or self.bad_packets)
 
 
 @dataclass(frozen=True)
@@ -56,8 +63,10 @@ class SchemeStatus:
     def __str__(self) -> str:
         if self.evm is None:
             return "no burst yet"
+        if not self.tally.bits:
+            return f"EVM {100 * self.evm:.1f} %"
         counts = f"{self.tally.errors} errors in {self.tally.bits} bits"
-        if self.tally.bits and not self.tally.errors:
+        if not self.tally.errors:
             counts += f"; under {self.tally.interval()[1]:.1e}"
         return f"EVM {100 * self.evm:.1f} %, BER {self.tally.rate:.2e} ({counts})"
 
@@ -68,6 +77,7 @@ class ReceiverStatus:
 
     `overflows` counts gaps in the stream, `dropped_samples` their length, and `cut` the bursts
     spoiled by a gap, a NaN or a break. `lost` counts the numbers missing between those `found`.
+    `packets` were delivered, and `damaged` ones failed their CRC.
     """
 
     snr_db: float | None = None
@@ -82,6 +92,8 @@ class ReceiverStatus:
     dropped_samples: int = 0
     samples: int = 0
     schemes: dict[str, SchemeStatus] = field(default_factory=dict)
+    packets: int = 0
+    damaged: int = 0
 
     def __str__(self) -> str:
         lines = [
@@ -89,6 +101,8 @@ class ReceiverStatus:
             f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
             *(f"{label_of(name)}: {scheme}" for name, scheme in self.schemes.items()),
         ]
+        if self.packets or self.damaged:
+            lines.append(f"packets {self.packets}, damaged {self.damaged}")
         if self.outside and self.outside > TOO_MUCH_OUTSIDE:
             lines.append(f"{100 * self.outside:.0f} % of the channel is cut off: raise cir_length")
         return "\n".join(lines)

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _kernels
 from ..core.scheme import Precoder
 from .burst import BurstFormat, checked_format
+from .frames import Frames
 from .shaping import pulse_taps
 from .training import Training
 
@@ -57,9 +58,11 @@ def _burst(phases: np.ndarray, antennas: int) -> Burst:
 class Modulator:
     """Makes the bursts of one format. All antennas, and all bursts, share one scale."""
 
-    def __init__(self, format: BurstFormat) -> None:
+    def __init__(self, format: BurstFormat, frames: Frames | None = None) -> None:
         self.format = checked_format(format)
+        self._frames = frames or Frames(format)
         self._training = Training(format)
+        self._pause = max(self._training.pause, Training(self._frames.shortest).pause)
         self._pulse = _Interpolator(format, np.ones((1, 1)))
         self._by_scheme: dict[str, _Interpolator] = {}
 
@@ -68,12 +71,14 @@ class Modulator:
         phases = np.concatenate([self._pulse.phases(row) for row in self._training.symbols(number)])
         burst = _burst(phases, self.format.antennas)
         step = self.format.samples_per_symbol
-        silences = self._training.pause * step, self._training.silence * step
+        silences = self._pause * step, self._training.silence * step
         return replace(burst, samples=np.pad(burst.samples, ((0, 0), silences)))
 
-    def data(self, number: int, scheme: str, precoder: Precoder) -> Burst:
+    def data(
+        self, number: int, scheme: str, precoder: Precoder, packet: bytes | None = None
+    ) -> Burst:
         """A data burst, precoded from its first symbol to its last."""
-        frame = self.format.frame(number, scheme)
+        frame = self._frames.frame(number, scheme, packet)
         interpolator = self._by_scheme.get(scheme)
         if interpolator is None or interpolator.key != _key(precoder.taps):
             if len(precoder.taps) != self.format.antennas:

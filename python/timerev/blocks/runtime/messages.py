@@ -1,4 +1,4 @@
-"""The blocks' messages: channel estimates, statuses and counts."""
+"""The blocks' messages: channel estimates, packets, statuses and counts."""
 
 import math
 from dataclasses import fields, is_dataclass
@@ -10,6 +10,7 @@ import pmt
 from ...core import checks
 from ...core.statistics import Tally
 from ...radio.burst import BurstFormat
+from ...radio.listener import Packet
 from ...radio.sounding import ChannelEstimate
 
 ESTIMATE = pmt.intern("estimate")
@@ -58,6 +59,24 @@ def read_estimate(message: Any, format: BurstFormat) -> ChannelEstimate:
         carrier_offset=value("carrier_offset"),
         outside=value("outside"),
     )
+
+
+def read_packet(message: Any) -> bytes:
+    vector = pmt.cdr(message) if pmt.is_pair(message) else message
+    if not pmt.is_u8vector(vector):
+        raise ValueError("it must be a PDU of bytes")
+    return bytes(pmt.u8vector_elements(vector))
+
+
+def packet_message(packet: Packet, soft: np.ndarray | None = None) -> Any:
+    """A PDU of the packet's bytes, or of its `soft` bits."""
+    burst = packet.burst
+    metadata = {"number": burst.number, "scheme": burst.scheme, "snr_db": float(burst.snr_db)}
+    if soft is None:
+        data = list(packet.data or b"")
+        return pmt.cons(plain_message(metadata), pmt.init_u8vector(len(data), data))
+    head = plain_message({**metadata, "crc_ok": packet.data is not None})
+    return pmt.cons(head, pmt.init_f32vector(len(soft), soft.tolist()))
 
 
 def plain_message(value: Any) -> Any:
