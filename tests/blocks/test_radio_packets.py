@@ -60,9 +60,10 @@ def test_packets_of_any_size_arrive_in_order_and_the_run_ends_with_them(modulati
     assert "BER" not in str(status)
 
 
-def test_a_coded_link_delivers_where_the_uncoded_one_delivers_nothing():
-    packets, snr_db = random_packets([500] * 30), 5
-    plain = radio_loop(snr_db=snr_db, **MMSE)
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 3), ("16qam", 10)])
+def test_a_coded_link_delivers_where_the_uncoded_one_delivers_nothing(modulation, snr_db):
+    packets, format = random_packets([500] * 30), timerev.BurstFormat(modulation=modulation)
+    plain = radio_loop(format, snr_db, **MMSE)
     plain.top.msg_connect(*packet_source(plain.top, packets), plain.tx, "packets")
     hard, soft = (collect(plain.top, plain.rx, port) for port in ("packets", "soft"))
     run(plain.top)
@@ -70,7 +71,7 @@ def test_a_coded_link_delivers_where_the_uncoded_one_delivers_nothing():
     assert plain.rx.status().damaged == len(soft()) == 30
     assert not any(head["crc_ok"] for head, _ in soft())
 
-    coded, code = radio_loop(snr_db=snr_db, **MMSE), (8 * 504, 7, 2, [79, 109], 0)
+    coded, code = radio_loop(format, snr_db, **MMSE), (8 * 504, 7, 2, [79, 109], 0)
     add, check = digital.crc32_async_bb(False), digital.crc32_async_bb(True)
     encoder = fec.async_encoder(
         fec.cc_encoder_make(*code, fec.CC_TAILBITING), True, False, False, 504

@@ -16,6 +16,8 @@ PAYLOADS = ("test", "packets")
 _SIZE_BITS = 14
 MAX_PACKET_BYTES = 2**_SIZE_BITS
 _CRC_BYTES = 4
+# The stock FEC Async Decoder makes a byte of 128 + 48 x, which wraps round beyond 2.6.
+_LARGEST_SOFT = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class Frames:
 
     def soft_bits(self, received: np.ndarray, size: int) -> np.ndarray:
         """A float for each bit of the packet, positive for 1: the max-log likelihood ratio, scaled
-        so that the least reliable bit of a clean symbol has magnitude 1.
+        so that the least reliable bit of a clean symbol has magnitude 1, and limited.
         """
         points = self.format.points
         # Squared distances, less a term that all points share.
@@ -106,7 +108,7 @@ class Frames:
             ones = (np.arange(len(points)) >> (self._bits - 1 - place) & 1).astype(bool)
             soft[:, place] = distances[~ones].min(axis=0) - distances[ones].min(axis=0)
         soft /= np.abs(points[1:] - points[0]).min() ** 2
-        flat = soft.ravel()[: 8 * size]
+        flat = soft.ravel()[: 8 * size].clip(-_LARGEST_SOFT, _LARGEST_SOFT)
         return np.where(_whitening()[: 8 * size], -flat, flat)
 
 

@@ -94,8 +94,11 @@ def test_a_woken_block_preempts_the_holder_of_the_gil():
         def preemptions():
             return resource.getrusage(resource.RUSAGE_THREAD).ru_nivcsw
 
+        def hear(block, message):
+            heard.put(os.sched_getscheduler(0))
+
         for base in gr.basic_block, Block:
-            block = type("Listener", (base,), {"hear": heard.put})("listener", [], [])
+            block = type("Listener", (base,), {"hear": hear})("listener", [], [])
             block.message_port_register_in(port)
             block.set_msg_handler_pybind(port, "hear")
             top, native, count = gr.top_block(), block.to_basic_block(), 0
@@ -106,13 +109,16 @@ def test_a_woken_block_preempts_the_holder_of_the_gil():
                 before = preemptions()
                 native._post(port, port)
                 count += preemptions() > before
-                heard.get()
+                policy = heard.get()
                 time.sleep(1e-4)
-            print(count, flush=True)
+            print(count, policy, flush=True)
             top.stop()
             top.wait()
     """)
-    stock, ours = map(int, done.stdout.split())
+    stock, stock_policy, ours, our_policy = map(int, done.stdout.split())
+    assert (stock_policy, our_policy) == (os.SCHED_OTHER, os.SCHED_BATCH)
+    if os.getloadavg()[0] > 1:
+        pytest.skip("other processes pre-empt too, so the counts need an idle machine")
     assert stock >= 30 and ours <= stock / 3
 
 

@@ -116,8 +116,6 @@ def _checked(field: str, value: Any) -> int | complex | str:
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
-    whole = pmt.is_integer(value) or pmt.is_uint64(value)
-    read = pmt.to_long if pmt.is_integer(value) else pmt.to_uint64
-    if not whole or (number := read(value)) < least:
+    if not pmt.is_integer(value) or (number := pmt.to_long(value)) < least:
         raise ValueError(f"a {name} tag must be an integer of at least {least}, not {value}")
     return number

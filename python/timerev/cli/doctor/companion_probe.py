@@ -21,7 +21,8 @@ def look() -> dict[str, object]:
 def import_fault() -> str | None:
     try:
         package = import_module("gnuradio.timerev")
-        for name in dir(package):
+        # A flowgraph needs the blocks and the array functions, but not what `simulate` imports.
+        for name in ["design", *set(dir(package)) - set(package.__all__)]:
             getattr(package, name)
     except Exception as fault:
         return str(fault)
