@@ -24,11 +24,22 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if restart_on is None else 'none' }
+-   id: bystander
+    label: Bystander
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if bystander else 'part' }
 
 inputs:
 -   label: signal
     domain: stream
     dtype: complex
+-   label: bystander
+    domain: stream
+    dtype: complex
+    hide: ${ not bystander }
 
 outputs:
 -   id: estimate
@@ -60,7 +71,7 @@ asserts:
 templates:
     imports: from gnuradio import timerev
     make: |-
-        timerev.receiver(format=${format}, schemes=${schemes}, payload="${payload}")
+        timerev.receiver(format=${format}, schemes=${schemes}, payload="${payload}", bystander=${bystander})
         % if restart_on() is not None:
         self.${id}.restart_on(${restart_on})
         % endif
@@ -72,10 +83,11 @@ documentation: |-
 
     Inputs
     signal: samples from a USRP Source or the Virtual Radio. Dropped samples are found from the rx_time tags.
+    bystander: a second antenna's samples, aligned with those: the other channel of the same USRP Source.
 
     Outputs
     estimate (message, optional): one for each training burst; wire it to the Transmitter or a ZMQ PUB Message Sink.
-    status (message, optional): a dictionary of the SNR, the counters and each scheme's error rate, a few times a second and at the end. A Function Probe on "status" gives them as text for a QT GUI Label.
+    status (message, optional): a dictionary of the SNR (absent while no soundings are heard), the level, the counters and each scheme's error rate, a few times a second and at the end. A Function Probe on "status" gives them as text for a QT GUI Label.
     symbols (optional): two for each scheme, in the order of Schemes: the received symbols, then the sent ones. A pair fits the BER Sink. With packets, only the received ones.
     packets (message, optional): a PDU of bytes for each packet whose CRC is good.
     soft (message, optional): a PDU of floats for each packet, damaged or not: one a bit, highest bit first, positive for 1. It fits the FEC Async Decoder.
@@ -85,5 +97,6 @@ documentation: |-
     Schemes: a tuple of "tr", "etr", "mmse", "joint-zf" and your own functions: those that get outputs.
     Payload: as at the Transmitter.
     Reset on Change of: the error rates and error vector magnitudes are cleared whenever this value changes.
+    Bystander: adds that input, and each scheme's focusing_db to the status.
 
 file_format: 1

@@ -48,6 +48,13 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if realization else 'part' }
+-   id: bystander
+    label: Bystander
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if bystander else 'part' }
 
 inputs:
 -   id: command
@@ -65,6 +72,10 @@ outputs:
 -   label: signal
     domain: stream
     dtype: complex
+-   label: bystander
+    domain: stream
+    dtype: complex
+    hide: ${ not bystander }
 
 asserts:
 - ${ isinstance(format, timerev.BurstFormat) }
@@ -90,6 +101,7 @@ templates:
             coherence=${coherence},
             seed=${seed},
             realization=${realization},
+            bystander=${bystander},
         )
     callbacks:
     - set_snr_db(${snr_db})
@@ -104,6 +116,7 @@ documentation: |-
 
     Outputs
     signal: the received samples, with noise between the bursts. rx_time, rx_rate and rx_freq are tagged at the start, after dropped samples and after a retune.
+    bystander: the same samples at a second antenna, for the Receiver's bystander input.
     async_msgs: burst_ack for each burst sent, and time_error for a late one, which is dropped.
 
     Parameters
@@ -116,5 +129,6 @@ documentation: |-
     Coherence (s): a new channel is drawn this often, at the start of a burst. 0 keeps one channel.
     Seed: the same seed gives the same channels, chains, noise and drops.
     Realization: the number of the (first) channel. It can change while running.
+    Bystander: adds the second antenna, with its own channel and noise, and 6 dB less gain.
 
 file_format: 1

@@ -25,5 +25,5 @@ class _Worker(ListeningWorker):
         self._decoder = Estimator(self._format)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        self._decode(inputs[0])
+        self._decode(inputs)
         return WORK_DONE if self._flushed else 0

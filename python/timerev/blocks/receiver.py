@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks
 
+from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
 from ..radio.listener import Listener, Packet
 from ..radio.receive import Payload
@@ -25,8 +26,10 @@ class receiver(Resettable, ListeningShell):
     format: the `BurstFormat` that the transmitter has.
     schemes: the schemes that get outputs, in order; a user's function only gives its name.
     payload: "test" for the seeded symbols, or "packets", as at the transmitter.
+    bystander: adds an input for a second antenna, against which `focusing_db` is measured.
 
     Input 0: the received complex samples. Gaps are found from their "rx_time" tags.
+    Input 1, with `bystander`: the second antenna's samples, aligned with those of input 0.
     Outputs 2k, 2k + 1 (optional): the received and the sent symbols of `schemes[k]`, which fit a
         `ber_sink`. A lost burst is missing from both. With packets there is only output k, the
         received symbols.
@@ -39,10 +42,16 @@ class receiver(Resettable, ListeningShell):
     """
 
     def __init__(
-        self, format: BurstFormat, schemes: Any = ("tr", "etr"), payload: str = "test"
+        self,
+        format: BurstFormat,
+        schemes: Any = ("tr", "etr"),
+        payload: str = "test",
+        bystander: bool = False,
     ) -> None:
         names = tuple(scheme.name for scheme in checked_schemes(schemes))
-        worker = _Worker(checked_format(format), names, payload)
+        worker = _Worker(
+            checked_format(format), names, payload, checks.flag("bystander", bystander)
+        )
         super().__init__("receiver", worker)
         self._worker = worker
         # This makes the outputs optional.
@@ -58,29 +67,35 @@ class receiver(Resettable, ListeningShell):
         """The link so far, as a record whose `str()` is text for a display.
 
         snr_db, carrier_offset, outside: the last sounding's SNR, its offset in Hz, and the share of
-            the channel's energy outside the estimate's taps; None before the first.
+            the channel's energy outside the estimate's taps; None before the first, and once about
+            three soundings in a row have not been heard.
+        level_dbfs, overload: the mean power of the last 0.1 s, and its share at full scale.
         soundings, found: training and data bursts decoded.
         lost, bad_headers, cut: bursts missing, with a damaged header, and spoiled by a gap.
         samples, overflows, dropped_samples: samples received, gaps, and the samples in those.
         packets, damaged: packets delivered, and those that failed their CRC.
         schemes: for each name, `bursts`, the linear rms error vectors `evm` and `last_evm`, and
-            `tally`, with `bits`, `errors`, `rate` and `interval()`.
+            `tally`, with `bits`, `errors`, `rate` and `interval()`. With a bystander also
+            `focusing_db`: data power over sounding power at the target, over the same at the
+            bystander, less the noise; None while it cannot be measured.
         """
         return self._worker.status()
 
     def reset(self) -> None:
-        """Forget the schemes' error counts and error vector magnitudes."""
+        """Forget the schemes' error counts, error vector magnitudes and focusing."""
         self._worker.reset()
 
 
 class _Worker(ListeningWorker):
     _status: ReceiverStatus
 
-    def __init__(self, format: BurstFormat, schemes: tuple[str, ...], payload: str) -> None:
+    def __init__(
+        self, format: BurstFormat, schemes: tuple[str, ...], payload: str, bystander: bool
+    ) -> None:
         self._schemes, self._payload = schemes, payload
         # Nobody here knows the symbols that a packet was sent as.
         self._ports_each = 1 if payload == "packets" else 2
-        super().__init__("receiver", format, self._ports_each * len(schemes))
+        super().__init__("receiver", format, self._ports_each * len(schemes), bystander)
         for port in (_PACKETS, _SOFT):
             self.gateway.message_port_register_out(port)
         self._report_timer = ReportTimer(self.gateway)
@@ -98,7 +113,7 @@ class _Worker(ListeningWorker):
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._decoder = Listener(self._format, self._schemes, self._payload)
+        self._decoder = Listener(self._format, self._schemes, self._payload, self._bystander)
         # A copy, since a display should not wait for a long work call to release the lock.
         self._status = self._decoder.status()
         # The first of two ports, whether a realization starts, and the symbols for both ports.
@@ -106,13 +121,13 @@ class _Worker(ListeningWorker):
         self._heard_since_sounding: set[str] = set()
 
     def _needs(self) -> list[int]:
-        return [0] if self._unsent else super()._needs()
+        return [0] * (1 + self._bystander) if self._unsent else super()._needs()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if not self._unsent:
             if self._flushed:
                 return WORK_DONE
-            for event in self._decode(inputs[0]):
+            for event in self._decode(inputs):
                 if isinstance(event, Packet):
                     self._publish(event)
                 elif not isinstance(event, Payload):

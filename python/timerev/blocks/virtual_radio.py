@@ -9,6 +9,7 @@ import pmt
 
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
+from ..radio.virtual.bystander import WithBystander
 from ..radio.virtual.front_end import Impairments, Received, VirtualFrontEnd
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .runtime import messages, tags, uhd_messages
@@ -39,11 +40,13 @@ class virtual_radio(Shell):
     coherence: seconds until a new channel is drawn; 0 keeps one. Channels and the frequency change
         only at the start of a burst.
     seed, realization: the seed of all that is random, and the number of the first channel.
+    bystander: adds a second receive antenna, with its own channel and noise, and 6 dB less gain.
 
     Inputs 0 to M - 1: each antenna's complex samples. A burst needs a "packet_len" tag on input 0,
         and starts at its "tx_time", or else at once.
     Output 0: the received samples, with noise between the bursts. It has "rx_time", "rx_rate" and
         "rx_freq" tags at the start, after dropped samples and after a retune.
+    Output 1, with `bystander`: the same samples at the second antenna.
     Message input "command": UHD's commands, of which "freq" is followed, at its "time" if given.
     Message output "async_msgs": reports each burst as sent or late.
     """
@@ -59,10 +62,11 @@ class virtual_radio(Shell):
         coherence: float = 0.0,
         seed: int = 0,
         realization: int = 0,
+        bystander: bool = False,
     ) -> None:
         format = checked_format(format)
         make = partial(
-            VirtualFrontEnd,
+            WithBystander if checks.flag("bystander", bystander) else VirtualFrontEnd,
             format.antennas,
             format.sample_rate,
             format.samples_per_symbol,
@@ -99,7 +103,8 @@ class _Worker(Block):
         self._piece = np.empty((radio.antennas, _PIECE), SAMPLE)
         # The time and the frequency of each tuning command still to obey.
         self._retunes: deque[tuple[float, float]] = deque()
-        super().__init__("virtual_radio", [SAMPLE] * radio.antennas, [SAMPLE])
+        outputs = 2 if isinstance(radio, WithBystander) else 1
+        super().__init__("virtual_radio", [SAMPLE] * radio.antennas, [SAMPLE] * outputs)
         self.gateway.message_port_register_out(_ASYNC_MSGS)
         self._listen("command", "_on_command")
         self._enlarge_input_buffers()
@@ -132,13 +137,13 @@ class _Worker(Block):
         return [1] + [0 if self.inlet.idle_at(read) else 1] * (ports - 1)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        out, read = outputs[0], self.gateway.nitems_read(0)
+        room, read = len(outputs[0]), self.gateway.nitems_read(0)
         end = read + min(map(len, inputs))
         lengths = tags.find(self.gateway, uhd_messages.LENGTH, read, end)
         times = tags.find(self.gateway, uhd_messages.TX_TIME, read, end)
         starts = deque(sorted(at for at in lengths if at > self._begins))
-        position, made = read, self._write(out, 0)
-        while made < len(out):
+        position, made = read, self._write(outputs, 0)
+        while made < room:
             if self._now < self._silent_until:
                 count = min(self._silent_until - self._now, _PIECE)
                 self._unsent += self._radio.idle(count)
@@ -154,7 +159,7 @@ class _Worker(Block):
                 stop = starts[0] if starts else end
                 rows = [port[position - read : stop - read] for port in inputs]
                 position += self._send(rows, position)
-            made = self._write(out, made)
+            made = self._write(outputs, made)
         for port in range(len(inputs)):
             self.gateway.consume(port, position - read)
         return WORK_DONE if self._ending and not made else made
@@ -163,6 +168,8 @@ class _Worker(Block):
         if position < self._ends:
             self._warn_once("a packet_len tag came inside a burst, and cut it short")
             self._radiate()
+        if pmt.is_uint64(length):
+            raise ValueError("a packet_len tag must be an integer: a USRP sink refuses a uint64")
         self._begins, self._ends = position, position + tags.count(length, "packet_len")
         start = self._now
         if time is not None:
@@ -212,16 +219,19 @@ class _Worker(Block):
             self._radio.set_channel(self.realization + changes)
         self._radio.start_burst()
 
-    def _write(self, out: Any, made: int) -> int:
-        while self._unsent and made < len(out):
+    def _write(self, outputs: Buffers, made: int) -> int:
+        while self._unsent and made < len(outputs[0]):
             piece = self._unsent.popleft()
             if piece.start != self._expected:
                 self._stamp(self.gateway.nitems_written(0) + made, piece.start)
-            count = min(len(piece.samples), len(out) - made)
-            out[made : made + count] = piece.samples[:count]
+            count = min(len(piece.samples), len(outputs[0]) - made)
+            rows: list[Any] = [piece.samples, piece.bystander][: len(outputs)]
+            for out, row in zip(outputs, rows, strict=True):
+                out[made : made + count] = row[:count]
             made, self._expected = made + count, piece.start + count
             if count < len(piece.samples):
-                self._unsent.appendleft(Received(piece.samples[count:], piece.start + count))
+                target, *others = (row[count:] for row in rows)
+                self._unsent.appendleft(Received(target, piece.start + count, *others))
         return made
 
     def _stamp(self, offset: int, index: int) -> None:
@@ -230,7 +240,8 @@ class _Worker(Block):
             (uhd_messages.RX_RATE, pmt.from_double(self._rate)),
             (_RX_FREQ, pmt.from_double(self._radio.frequency)),
         ):
-            self.gateway.add_item_tag(0, offset, key, value)
+            for port in range(len(self._output_types)):
+                self.gateway.add_item_tag(port, offset, key, value)
 
     def _report(self, event: str) -> None:
         if not self._has_listeners(_ASYNC_MSGS):

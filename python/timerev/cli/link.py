@@ -87,6 +87,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 add(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
             else:
                 add(flag, type=kind, metavar=metavar, help=text)
+    parser.add_argument(
+        "--bystander",
+        action="store_true",
+        default=None,
+        help="measure the focusing against a second receive antenna",
+    )
     channel_file.add_options(parser, sample_rate=False)
     parser.set_defaults(out=[], plot=[])
 
@@ -192,7 +198,7 @@ def _measure(link: Run, stop: threading.Event, measured: list[list[LinkPoint]]) 
         with cut_short(stop), live() as display:
             link.start()
             while not stop.is_set() and link.step():
-                display(lambda: live_text(link.points(), link.monitor.status.snr_db))
+                display(lambda: live_text(link.points(), link.monitor.status, link.bystander))
     except Exception:
         link.stopped = "failure"
         raise
@@ -217,7 +223,7 @@ def _report(
     schemes = [point.scheme for point in points]
     points.sort(key=lambda point: schemes.index(point.scheme))
     try:
-        show(link_table(measured))
+        show(link_table(measured, bool(options.bystander)))
     finally:
         for path in arguments.out:
             results.write(path, options.config(), points)

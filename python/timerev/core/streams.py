@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     SPURS = 9
     WAVES = 10
     DIRECTIONS = 11
+    BYSTANDER = 12
     AGEING = 20
     ESTIMATE_NOISE = 21
 

@@ -101,5 +101,5 @@ class _MonitorSink(ListeningWorker):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._flushed:
             return WORK_DONE
-        self._decode(inputs[0])
+        self._decode(inputs)
         return 0

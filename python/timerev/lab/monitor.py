@@ -19,28 +19,31 @@ class Monitor:
     `status` and `mean_snr_db` may be read from another thread.
     """
 
-    def __init__(self, format: BurstFormat, schemes: Sequence[str], payload: str) -> None:
+    def __init__(
+        self, format: BurstFormat, schemes: Sequence[str], payload: str, bystander: bool = False
+    ) -> None:
         self.delivery: Delivery | None = None
         self.recorder: Any = None
         self.channels: ChannelWriter | None = None
         self.mean_snr_db, self.mean_outside = math.nan, 0.0
-        self._listener = Listener(format, schemes, payload)
+        self._listener = Listener(format, schemes, payload, bystander)
+        self.level = self._listener.level
         self.status = self._listener.status()
         self._sample_rate = format.sample_rate
         self._next_start: int | None = None
         self._snr_sum, self._snr_count = 0.0, 0
         self._flushed = False
 
-    def receive(self, start: int, samples: np.ndarray) -> list[Any]:
+    def receive(self, start: int, samples: np.ndarray, *bystander: np.ndarray) -> list[Any]:
         """Take a piece of the stream, which has a gap wherever two pieces do not meet."""
         missing = 0 if self._next_start is None else start - self._next_start
         self._next_start = start + len(samples)
-        return [*(self.gap(missing) if missing > 0 else ()), *self.push(samples)]
+        return [*(self.gap(missing) if missing > 0 else ()), *self.push(samples, *bystander)]
 
-    def push(self, samples: np.ndarray) -> list[Any]:
+    def push(self, samples: np.ndarray, *bystander: np.ndarray) -> list[Any]:
         if self.recorder:
             self.recorder.write(samples)
-        return self._noted(self._listener.push(samples))
+        return self._noted(self._listener.push(samples, *bystander))
 
     def gap(self, missing: int) -> list[Any]:
         if self.recorder:

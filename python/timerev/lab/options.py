@@ -62,6 +62,7 @@ class LinkOptions:
     trim: Any = None
     send: Any = None
     receive: Any = None
+    bystander: Any = None
 
     def __post_init__(self) -> None:
         self._set(**{name: str(path) for name, path in self._given(("send", "receive")).items()})
@@ -85,6 +86,7 @@ class LinkOptions:
                     "--device needs --frequency, in Hz: choose one on which you may transmit"
                 )
         self._set(frequency=checks.positive("frequency", _or(self.frequency, 2.4e9)))
+        self._set(bystander=checks.flag("bystander", _or(self.bystander, False)))
         self._set(**asdict(self.format()))
         if self.sample_rate < _LOWEST_RATE:
             raise ValueError(f"--sample-rate is in Hz, such as 10e6; not {self.sample_rate:g}")

@@ -12,7 +12,7 @@ from .transfer import Transfer
 
 @dataclass(frozen=True)
 class LinkPoint(Point):
-    """One scheme's figures and, from `soundings` on, those of the whole link.
+    """One scheme's figures and, from `soundings` to `overload`, those of the whole link.
 
     A figure that was not measured is NaN or None here, and null in a file.
     """
@@ -34,6 +34,9 @@ class LinkPoint(Point):
     peak_to_average_db: float | None
     packets: int | None
     damaged: int | None
+    level_dbfs: float | None
+    overload: float
+    focusing_db: float | None
 
 
 class Run:
@@ -52,11 +55,12 @@ class Run:
         frequency: float | None,
         eq_lengths: dict[str, int | None],
         payload: str,
+        bystander: bool = False,
     ) -> None:
         self.name, self.format, self.frequency = name, format, frequency
-        self.eq_lengths, self.payload = eq_lengths, payload
+        self.eq_lengths, self.payload, self.bystander = eq_lengths, payload, bystander
         self.transfer: Transfer | None = None
-        self.monitor = Monitor(format, tuple(eq_lengths), payload)
+        self.monitor = Monitor(format, tuple(eq_lengths), payload, bystander)
         self.notes: list[str] = []
         self.stopped = "interrupted"
 
@@ -121,6 +125,9 @@ class Run:
                 peak_to_average_db=sent.peak_to_average_db if sent else None,
                 packets=heard.packets if self.payload == "packets" else None,
                 damaged=heard.damaged if self.payload == "packets" else None,
+                level_dbfs=self.monitor.level.mean_dbfs,
+                overload=self.monitor.level.mean_overload,
+                focusing_db=score.focusing_db,
             )
             for name, score in schemes.items()
         ]

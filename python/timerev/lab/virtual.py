@@ -7,6 +7,7 @@ from ..radio.schedule import Plan, Step
 from ..radio.sender import MOST_UNANSWERED, Sender
 from ..radio.sounding import ChannelEstimate
 from ..radio.status import TransmitterStatus
+from ..radio.virtual.bystander import WithBystander
 from ..radio.virtual.front_end import Received, VirtualFrontEnd
 from .options import LinkOptions
 from .run import Run, limit_reached
@@ -19,7 +20,12 @@ class VirtualRun(Run):
     def __init__(self, options: LinkOptions, multipath: Any, snr_db: float) -> None:
         format = options.format()
         super().__init__(
-            options.channel, format, options.frequency, options.eq_lengths(), options.payload
+            options.channel,
+            format,
+            options.frequency,
+            options.eq_lengths(),
+            options.payload,
+            options.bystander,
         )
         self.snr_db, self.tap_spacing = snr_db, options.tap_spacing
         self.notes.append("virtual radio: nothing is transmitted")
@@ -27,7 +33,7 @@ class VirtualRun(Run):
         limits = options.bursts or 0, options.duration, options.payload
         plan = Plan(options.scheme, options.sounding_period, _TIMEOUT, *limits)
         self._sender = Sender(format, plan, options.eq_length, None)
-        self._radio = VirtualFrontEnd(
+        self._radio = (WithBystander if options.bystander else VirtualFrontEnd)(
             format.antennas,
             format.sample_rate,
             format.samples_per_symbol,
@@ -88,7 +94,8 @@ class VirtualRun(Run):
 
     def _hear(self, pieces: list[Received]) -> None:
         for piece in pieces:
-            for event in self.monitor.receive(piece.start, piece.samples):
+            others = [] if piece.bystander is None else [piece.bystander]
+            for event in self.monitor.receive(piece.start, piece.samples, *others):
                 if isinstance(event, ChannelEstimate):
                     # An estimate that no precoder fits leaves its sounding unanswered.
                     with suppress(ValueError):

@@ -10,7 +10,10 @@ from .. import _kernels
 from ..core.modulation import bits_per_symbol
 from ..core.statistics import Tally
 from .burst import BurstFormat
+from .expiry import LastSounding
+from .focusing import Focusing
 from .frames import Frames
+from .level import LevelMeter
 from .receive import Demodulator, Payload
 from .sounding import ChannelEstimate, Estimator
 from .status import ReceiverStatus, SchemeStatus
@@ -44,19 +47,24 @@ class _Score:
     def close_realization(self) -> None:
         self.closed, self.errors, self.bits = self.tally(), 0, 0
 
-    def status(self) -> SchemeStatus:
+    def status(self, focusing_db: float | None) -> SchemeStatus:
         evm = math.sqrt(self.error_power / self.bursts) if self.bursts else None
-        return SchemeStatus(self.bursts, evm, self.last_evm, self.tally())
+        return SchemeStatus(self.bursts, evm, self.last_evm, self.tally(), focusing_db)
 
 
 class Listener:
     """Estimates and decodes a stream. Each method returns what it completed, in stream order.
 
     The status has an entry for each of `schemes`, and for any other scheme that is heard.
+    With `bystander`, `push` also takes the same samples of a second antenna.
     """
 
     def __init__(
-        self, format: BurstFormat, schemes: Sequence[str] = (), payload: str = "test"
+        self,
+        format: BurstFormat,
+        schemes: Sequence[str] = (),
+        payload: str = "test",
+        bystander: bool = False,
     ) -> None:
         self.frames = Frames(format, payload, schemes)
         self._packets = self._damaged = 0
@@ -64,10 +72,15 @@ class Listener:
         self._slicer = _kernels.Slicer(format.points)
         self._bits = format.symbols * bits_per_symbol(format.points)
         self._scores = {name: _Score() for name in schemes}
-        self._estimate: ChannelEstimate | None = None
+        self._last_sounding = LastSounding(self.frames, len(schemes))
+        self._focusing = Focusing(self.frames) if bystander else None
+        self.level = LevelMeter(format.sample_rate)
         self._soundings = self._overflows = self._dropped = self._samples = 0
 
-    def push(self, samples: np.ndarray) -> list[Event]:
+    def push(self, samples: np.ndarray, *bystander: np.ndarray) -> list[Event]:
+        if self._focusing:
+            self._focusing.push(self._samples + self._dropped, samples, *bystander)
+        self.level.push(samples)
         self._samples += len(samples)
         return self._scored(self._estimator.push(samples), self._demodulator.push(samples))
 
@@ -77,14 +90,18 @@ class Listener:
         return self._scored(self._estimator.gap(missing), self._demodulator.gap(missing))
 
     def flush(self) -> list[Event]:
+        self.level.flush()
         return self._scored(self._estimator.flush(), self._demodulator.flush())
 
     def reset(self) -> None:
-        """Forget the schemes' errors."""
+        """Forget the schemes' errors and focusing."""
         self._scores = {name: _Score() for name in self._scores}
+        if self._focusing:
+            self._focusing.reset()
 
     def status(self) -> ReceiverStatus:
-        counters, estimate = self._demodulator.counters, self._estimate
+        counters, focusing = self._demodulator.counters, self._focusing
+        estimate = self._last_sounding.at(self._samples + self._dropped)
         return ReceiverStatus(
             snr_db=float(estimate.snr_db) if estimate else None,
             carrier_offset=float(estimate.carrier_offset) if estimate else None,
@@ -99,7 +116,12 @@ class Listener:
             samples=self._samples,
             packets=self._packets,
             damaged=self._damaged,
-            schemes={name: score.status() for name, score in self._scores.items()},
+            schemes={
+                name: score.status(focusing.decibels(name) if focusing else None)
+                for name, score in self._scores.items()
+            },
+            level_dbfs=self.level.dbfs,
+            overload=self.level.overload,
         )
 
     def _scored(self, estimates: list[ChannelEstimate], payloads: list[Payload]) -> list[Event]:
@@ -108,11 +130,16 @@ class Listener:
         for event in sorted(heard, key=lambda event: event.sample):
             events.append(event)
             if isinstance(event, ChannelEstimate):
-                self._estimate = event
+                self._last_sounding.add_sounding(event)
+                if self._focusing:
+                    self._focusing.add_sounding(event)
                 self._soundings += 1
                 for score in self._scores.values():
                     score.close_realization()
                 continue
+            self._last_sounding.add_burst(event)
+            if self._focusing:
+                self._focusing.add_burst(event)
             score = self._scores.setdefault(event.scheme, _Score())
             score.bursts += 1
             score.last_evm = float(event.evm)

@@ -52,32 +52,37 @@ class TransmitterStatus:
 class SchemeStatus:
     """`evm` is the rms error vector over all bursts, linear, and `last_evm` that of the last one.
 
-    The realizations of `tally` are the soundings.
+    The realizations of `tally` are the soundings. `focusing_db` needs a bystander.
     """
 
     bursts: int = 0
     evm: float | None = None
     last_evm: float | None = None
     tally: Tally = field(default_factory=Tally)
+    focusing_db: float | None = None
 
     def __str__(self) -> str:
         if self.evm is None:
             return "no burst yet"
+        figures = f"EVM {100 * self.evm:.1f} %"
+        if self.focusing_db is not None:
+            figures += f", focusing {_decibels(self.focusing_db)}"
         if not self.tally.bits:
-            return f"EVM {100 * self.evm:.1f} %"
+            return figures
         counts = f"{self.tally.errors} errors in {self.tally.bits} bits"
         if not self.tally.errors:
             counts += f"; under {self.tally.interval()[1]:.1e}"
-        return f"EVM {100 * self.evm:.1f} %, BER {self.tally.rate:.2e} ({counts})"
+        return f"{figures}, BER {self.tally.rate:.2e} ({counts})"
 
 
 @dataclass(frozen=True)
 class ReceiverStatus:
-    """`snr_db`, `carrier_offset` (Hz) and `outside` are the last sounding's, and None before it.
+    """`snr_db`, `carrier_offset` (Hz) and `outside` are the last sounding's, until it expires.
 
     `overflows` counts gaps in the stream, `dropped_samples` their length, and `cut` the bursts
     spoiled by a gap, a NaN or a break. `lost` counts the numbers missing between those `found`.
-    `packets` were delivered, and `damaged` ones failed their CRC.
+    `packets` were delivered, and `damaged` ones failed their CRC. `level_dbfs` is the mean power of
+    the last 0.1 s, and `overload` the share of its samples at full scale.
     """
 
     snr_db: float | None = None
@@ -94,18 +99,26 @@ class ReceiverStatus:
     schemes: dict[str, SchemeStatus] = field(default_factory=dict)
     packets: int = 0
     damaged: int = 0
+    level_dbfs: float | None = None
+    overload: float = 0.0
 
     def __str__(self) -> str:
         lines = [
             f"SNR {_decibels(self.snr_db)}, soundings {self.soundings}, found {self.found}, "
             f"lost {self.lost}, bad headers {self.bad_headers}, overflows {self.overflows}",
             *(f"{label_of(name)}: {scheme}" for name, scheme in self.schemes.items()),
+            self.level_text(),
         ]
         if self.packets or self.damaged:
             lines.append(f"packets {self.packets}, damaged {self.damaged}")
         if self.outside and self.outside > TOO_MUCH_OUTSIDE:
             lines.append(f"{100 * self.outside:.0f} % of the channel is cut off: raise cir_length")
         return "\n".join(lines)
+
+    def level_text(self) -> str:
+        level = "unknown" if self.level_dbfs is None else f"{self.level_dbfs:.1f} dBFS"
+        warning = f", OVERLOAD {100 * self.overload:.3g} %: lower a gain"
+        return f"level {level}{warning if self.overload else ''}"
 
 
 def _decibels(value: float | None) -> str:

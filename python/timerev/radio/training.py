@@ -57,6 +57,7 @@ class Training:
         self.silence_start = self.stop + self.slot // 2
         # The rest is for a detector that is late, and for the delay of the radio.
         self.silence = QUIET + 2 * self.slot + 256
+        self.length = self.pause + self.silence_start + self.silence
         self._context = b"sounding" + format.signature
 
     def symbols(self, number: int) -> np.ndarray:

@@ -3,25 +3,28 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ...radio.burst import BurstFormat
 from ...radio.sounding import ChannelEstimate
-from ..base import SAMPLE, Block
+from ..base import SAMPLE, Block, Buffers
 from . import messages, tags, uhd_messages
 from .shell import Inlet, Shell
 
 
 class ListeningWorker(Block):
-    """Subclasses set `_decoder`, which has push, gap and flush, in `_rewind`."""
+    """Subclasses set `_decoder`, which has push, gap and flush, in `_rewind`.
+
+    A bystander is a second input, whose samples `push` gets too; input 0 has the tags for both.
+    """
 
     _decoder: Any
 
-    def __init__(self, name: str, format: BurstFormat, outputs: int) -> None:
+    def __init__(
+        self, name: str, format: BurstFormat, outputs: int, bystander: bool = False
+    ) -> None:
         self.inlet = Inlet()
         self.callbacks: list[Callable[[ChannelEstimate], None]] = []
-        self._format = format
-        super().__init__(name, [SAMPLE], [SAMPLE] * outputs)
+        self._format, self._bystander = format, bystander
+        super().__init__(name, [SAMPLE] * (1 + bystander), [SAMPLE] * outputs)
         self.gateway.message_port_register_out(messages.ESTIMATE)
         self._rewind()
 
@@ -33,12 +36,15 @@ class ListeningWorker(Block):
         self._stamp: tuple[int, int, float] | None = None
 
     def _needs(self) -> list[int]:
-        return [0 if self.inlet.ended() else 1]
+        ended = self.inlet.ended()
+        if not self._bystander:
+            return [0 if ended else 1]
+        return [0 if ended else 1, 0 if self.inlet.idle_at(self.gateway.nitems_read(0)) else 1]
 
-    def _decode(self, samples: np.ndarray) -> list[Any]:
+    def _decode(self, inputs: Buffers) -> list[Any]:
         """Consume the input, publish its estimates, and return them with all else that it held."""
         position = first = self.gateway.nitems_read(0)
-        end = first + len(samples)
+        end = first + min(map(len, inputs))
         rates = tags.find(self.gateway, uhd_messages.RX_RATE, first, end)
         stamps = tags.find(self.gateway, uhd_messages.RX_TIME, first, end)
         events = []
@@ -47,14 +53,17 @@ class ListeningWorker(Block):
             self._rate = messages.number(rates.get(offset)) or self._rate
             # A retune repeats the tag with no gap, and a clock that is set back loses nothing.
             if missing > 0:
-                events += self._decoder.push(samples[position - first : offset - first])
+                events += self._decoder.push(
+                    *(port[position - first : offset - first] for port in inputs)
+                )
                 events += self._decoder.gap(missing) or []
                 position = offset
-        events += self._decoder.push(samples[position - first :])
+        events += self._decoder.push(*(port[position - first : end - first] for port in inputs))
         if self.inlet.ends_at(end) and not self._flushed:
             self._flushed = True
             events += self._decoder.flush()
-        self.gateway.consume(0, len(samples))
+        for port in range(len(inputs)):
+            self.gateway.consume(port, end - first)
         for event in events:
             if isinstance(event, ChannelEstimate):
                 # First, so that what a callback does is done before the transmitter goes on.

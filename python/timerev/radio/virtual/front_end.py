@@ -11,7 +11,7 @@ from ...core.streams import Purpose
 from . import rf_chain
 from .doppler import MovingPaths
 from .impairments import Impairments
-from .multipath import multipath, raised_cosine
+from .multipath import Multipath, multipath, raised_cosine
 from .rf_chain import Received
 
 __all__ = ["Impairments", "Received", "VirtualFrontEnd"]
@@ -41,6 +41,7 @@ class VirtualFrontEnd:
     """
 
     latency = _PATH_HALF_WIDTH + rf_chain.RESAMPLER_DELAY
+    _gain = 1.0
 
     def __init__(
         self,
@@ -71,11 +72,12 @@ class VirtualFrontEnd:
         power = 10 ** (-checks.real("backoff_db", backoff_db, -100, 100) / 10)
         self._symbol_energy = power * self.samples_per_symbol
         # Focusing raises the mean power M + 1 times; an operator turns the gain down to match.
-        self.receiver_gain = (self.antennas + 1) ** -0.5 if faults.clipping else 1.0
+        self.receiver_gain = self._gain * ((self.antennas + 1) ** -0.5 if faults.clipping else 1.0)
         self.set_snr_db(snr_db)
 
         symbol_ns = 1e9 * self.samples_per_symbol / self.sample_rate
-        self._paths = multipath(channel, tap_spacing, self.antennas, symbol_ns, self._seed)
+        paths = multipath(channel, tap_spacing, self.antennas, symbol_ns, self._seed)
+        self._paths = self._own_paths(paths)
         self._gains, self._skews = self._chains()
         self._retunes = 0
         # On the transmitter's clock: the present, and the start of the last burst.
@@ -105,7 +107,7 @@ class VirtualFrontEnd:
         self._dropper = rf_chain.Dropper(
             faults.drop_rate / self.sample_rate, faults.drop_length, self._key(Purpose.DROPS)
         )
-        self._noise_key = self._key(Purpose.NOISE)
+        self._noise_key = streams.key(self._own_seed(), self.realization, Purpose.NOISE)
         self._position = 0
 
     @property
@@ -136,7 +138,9 @@ class VirtualFrontEnd:
         self.realization = checks.whole("realization", realization, 0)
         self._moving = None
         if doppler_hz := self.impairments.doppler_hz:
-            self._moving = MovingPaths(self._paths.channels, realization, doppler_hz, self._seed)
+            self._moving = MovingPaths(
+                self._paths.channels, realization, doppler_hz, self._own_seed()
+            )
         self._update_filter()
 
     def start_burst(self) -> None:
@@ -203,6 +207,13 @@ class VirtualFrontEnd:
             for amplitudes, delays in zip(*self._echoes(), strict=True)
         ]
         return math.sqrt(self._symbol_energy) * np.array(cir)
+
+    def _own_seed(self) -> int:
+        """The seed of what two receive antennas do not share."""
+        return self._seed
+
+    def _own_paths(self, paths: Multipath) -> Multipath:
+        return paths
 
     def _key(self, purpose: Purpose) -> int:
         return streams.key(self._seed, self.realization, purpose)

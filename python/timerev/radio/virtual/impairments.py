@@ -87,8 +87,7 @@ class Impairments:
         checked["tone_hz"] = checks.real("tone_hz", self.tone_hz)
         checked["bits"] = checks.whole("bits", self.bits, 0, 24)
         checked["drop_length"] = checks.whole("drop_length", self.drop_length, 1)
-        if not isinstance(self.clipping, bool):
-            raise TypeError(f"clipping must be True or False, not {self.clipping!r}")
+        checks.flag("clipping", self.clipping)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

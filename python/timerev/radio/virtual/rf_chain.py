@@ -25,6 +25,7 @@ class Received:
 
     samples: np.ndarray
     start: int
+    bystander: np.ndarray | None = None
 
 
 def windowed_sinc(times: np.ndarray, half_width: int) -> np.ndarray:
