@@ -77,6 +77,7 @@ _BLOCKS = (
     "symbol_source",
     "tr_precoder",
     "transmitter",
+    "usrp_setup",
     "virtual_radio",
 )
 

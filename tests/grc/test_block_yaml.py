@@ -33,6 +33,8 @@ CANVAS_DEFAULTS["miso_link"] = {"length_tag": ""}
 CANVAS_DEFAULTS["channel_file_source"] = dict.fromkeys(["path", "variable", "columns", "axes"], "")
 # Variables, which have no ports, and their Python names.
 VARIABLES = {"burst_format": "BurstFormat"}
+# They take the flowgraph itself, and the examples test them.
+PORTLESS = ["exit_on_error", "usrp_setup"]
 # Parameters that call a method instead of being an argument.
 CANVAS_ONLY = {"ber_sink": {"restart_on"}, "receiver": {"restart_on"}}
 CANVAS_ONLY["precoder"] = CANVAS_ONLY["miso_link"] = {"function"}
@@ -227,7 +229,7 @@ def test_menu_has_every_scheme_that_the_block_takes(platform, name, offers):
 
 
 def test_every_block_has_a_mode():
-    assert {name for name, *_ in MODES} == set(BLOCKS) - {*VARIABLES, "exit_on_error"}
+    assert {name for name, *_ in MODES} == set(BLOCKS) - {*VARIABLES, *PORTLESS}
 
 
 def test_ambiguous_file_shows_its_cure_on_the_canvas(platform, tmp_path):
@@ -242,7 +244,7 @@ def test_burst_format_is_a_variable(platform, tmp_path):
     assert canvas.graph.evaluate("block") == canvas.build(tmp_path).block == expected
 
 
-@pytest.mark.parametrize("name", [name for name in BLOCKS if name != "exit_on_error"])
+@pytest.mark.parametrize("name", [name for name in BLOCKS if name not in PORTLESS])
 def test_parameters_match_the_python_signature(platform, name):
     arguments = inspect.signature(getattr(timerev, VARIABLES.get(name, name))).parameters
     expected = {key: argument.default for key, argument in arguments.items()}

@@ -1,7 +1,12 @@
 """One radio behind the test driver. Each public method answers a call of soapy_module.cc.
 
 Device arguments: model, tx and rx (channel counts), master_clock_rate, max_rate, min_gain and
-max_gain (transmit). The model B210 has that radio's rules on channels and master clock.
+max_gain (transmit), reference (0 if none is plugged in), and mute and cut (the seconds lost at each
+burst's start and end). The model B210 has that radio's rules on channels and master clock.
+
+With paced=1 the streams follow the wall clock, and take num_send_frames, num_recv_frames, acks,
+stall_every and stall. The models LimeSDR-USB, bladerf2 and ADALM-PLUTO then have their drivers'
+habits.
 """
 
 import time
@@ -12,7 +17,7 @@ import numpy as np
 # SoapySDR's constants.
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 2, 4
-TIMEOUT, OVERFLOW, TIME_ERROR = -1, -4, -6
+TIMEOUT, STREAM_ERROR, OVERFLOW, TIME_ERROR = -1, -2, -4, -6
 
 SIDES = ("tx", "rx")
 # Far from zero, so that a burst time that ignores the device's clock is late.
@@ -29,7 +34,8 @@ class Device:
         self._command_time = 0
         self._set_clock(POWER_ON_TIME)
         self._sending = self._discarding = False
-        self._rx_start = 0
+        self._rx_start = self._burst_length = 0
+        self._broken = None
         self._rx_origin = self._rx_next = None
 
     def open(self, pairs):
@@ -41,12 +47,26 @@ class Device:
         return self._args.get("model", "virtual")
 
     def channels(self, way):
-        return int(self._number(SIDES[way], 2))
+        return int(self._number(SIDES[way], 1 if self.model() == "ADALM-PLUTO" else 2))
+
+    def antennas(self, way):
+        if self.model() == "LimeSDR-USB":
+            return ("BAND1", "BAND2") if way == TX else ("LNAH", "LNAL", "LNAW")
+        return ("TX/RX",) if way == TX else ("TX/RX", "RX2")
+
+    def sources(self):
+        return "internal", "external"
+
+    def locked(self):
+        internal = self.get("clock_source", 0, 0) == "internal"
+        return "true" if internal or self._number("reference", 1) else "false"
 
     def limits(self, setting, way):
         tx_gains = (self._number("min_gain", 0), self._number("max_gain", 89.75))
         fastest = min(self.master_clock(), self._number("max_rate", np.inf))
+        shift = 0 if self.model() == "ADALM-PLUTO" else self.master_clock() / 2
         return {
+            "shift": (-shift, shift),
             "gain": tx_gains if way == TX else (0, 76),
             "frequency": (70e6, 6e9),
             "rate": (self.master_clock() / 512, fastest),
@@ -54,7 +74,7 @@ class Device:
 
     def set(self, setting, way, channel, value):
         """Like UHD, takes the nearest value that it can do, without complaint."""
-        if setting != "antenna":
+        if not isinstance(value, str):
             value = float(np.clip(value, *self.limits(setting, way)))
         if setting == "rate":
             value = self.master_clock() / round(self.master_clock() / value)
@@ -65,10 +85,12 @@ class Device:
     def get(self, setting, way, channel):
         # The gain starts high, so that a program which leaves it alone is noticed.
         at_power_on = {"antenna": "TX/RX", "gain": 50, "frequency": 1e9, "rate": 1e6}
+        at_power_on |= {"shift": 0, "clock_source": "internal", "time_source": "internal"}
         return self._values.get((setting, way, channel), at_power_on[setting])
 
     def tuning(self, way=RX):
-        return self.get("rate", way, 0), self.get("frequency", way, 0)
+        shift = self.get("shift", way, 0) * (1 if way == TX else -1)
+        return self.get("rate", way, 0), self.get("frequency", way, 0) + shift
 
     def master_clock(self):
         return self.report["master_clock"]
@@ -80,11 +102,17 @@ class Device:
 
     def time(self, what="NOW"):
         """Stands at the end of the last burst, and runs only once the host has long been silent."""
+        if self._broken == "control":
+            raise OSError("the radio does not answer")
+        if self._broken == "clock":
+            return self._broken_at
         silent = time.monotonic() - self._clock_set_at - self.air.patience
         now = self._clock + max(0, round(silent * 1e9))
         return now - now % 10**9 if what == "PPS" else now
 
     def set_time(self, what, nanoseconds):
+        if what != "NOW" and self.model() == "LimeSDR-USB":
+            raise ValueError(f"a LimeSDR has no time {what}")
         if what == "CMD":
             self._command_time = nanoseconds
         else:
@@ -116,6 +144,8 @@ class Device:
             self.air.listen(None)
 
     def write(self, count, flags, nanoseconds, timeout, samples=b""):
+        if self._broken == "tx":
+            return STREAM_ERROR
         if count and not self._wait(self.air.has_room, timeout):
             return TIMEOUT
         if count:
@@ -125,6 +155,7 @@ class Device:
                 self._begin_burst(nanoseconds if flags & HAS_TIME else None, rate)
             if not self._discarding:
                 block = np.frombuffer(samples, np.complex64).reshape(-1, count)
+                block = self._switched(block, rate, flags & END_BURST)
                 heard = self.air.receiver is not self or self._clock >= self._rx_start
                 if heard:
                     self.air.send(block)
@@ -137,6 +168,8 @@ class Device:
         return count
 
     def read(self, count, timeout):
+        if self._broken == "rx":
+            self.air.listen(None)
         if self.air.receiver is self:
             self.air.fill_long_silence()
         if not self._wait(lambda: self.air.receiver is self and self.air.pieces, timeout):
@@ -163,8 +196,19 @@ class Device:
         """Moves the clock on, as if the host had stalled: bursts timed before it are late."""
         self._set_clock(self.time() + seconds * 1e9)
 
+    def fail(self, part):
+        self._broken_at, self._broken = self.time(), part
+
+    def _switched(self, block, rate, is_last):
+        block = block.copy()
+        block[:, : max(round(self._number("mute", 0) * rate) - self._burst_length, 0)] = 0
+        if is_last and (cut := round(self._number("cut", 0) * rate)):
+            block[:, -cut:] = 0
+        self._burst_length += block.shape[1]
+        return block
+
     def _begin_burst(self, start, rate):
-        self._sending = True
+        self._sending, self._burst_length = True, 0
         if start is None:
             self.report["untimed"] += 1
             start = self._clock

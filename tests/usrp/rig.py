@@ -18,14 +18,22 @@ _numbers = itertools.count()
 def build_module():
     """Compiles the driver unless this version of it is cached, and returns its folder."""
     source = HERE / "soapy_module.cc"
-    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:16]
+    digest = hashlib.sha256(source.read_bytes() + (HERE / "paced.h").read_bytes()).hexdigest()[:16]
     folder = HERE.parents[1] / "build" / "soapy" / digest
     folder.mkdir(parents=True, exist_ok=True)
     module, partial = folder / "libtimerev_test.so", folder / "partial"
     with source.open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not module.exists():
-            flags = ["-std=c++17", "-shared", "-fPIC", "-Wall", "-Wextra"]
+            flags = [
+                "-std=c++17",
+                "-shared",
+                "-fPIC",
+                "-Wall",
+                "-Wextra",
+                "-O3",
+                "-fcx-limited-range",
+            ]
             subprocess.run(["g++", *flags, source, "-o", partial, "-lSoapySDR"], check=True)
             partial.rename(module)
     return folder
@@ -76,6 +84,10 @@ class Rig:
     def skip(self, seconds):
         """Moves the first radio's clock on, which makes the bursts already timed late."""
         self._ask(self._first, f"skip {seconds}")
+
+    def fail(self, part):
+        """Breaks the first radio's "clock", "control", "tx" or "rx" from now on."""
+        self._ask(self._first, f"fail {part}")
 
     def _address(self, serial, arguments):
         pairs = {"socket": self._path, "serial": serial, **arguments}

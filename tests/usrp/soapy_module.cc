@@ -1,5 +1,6 @@
 // A SoapySDR driver for the tests, which UHD opens as type=soapy,driver=timerev_test.
 // It only forwards each call over a Unix socket; device.py and air.py answer.
+// A paced radio keeps its clock and its streams in this process instead: see paced.h.
 
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -11,10 +12,13 @@
 #include <cerrno>
 #include <complex>
 #include <cstring>
+#include <iterator>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 #include <vector>
+
+#include "paced.h"
 
 namespace {
 
@@ -93,7 +97,7 @@ public:
     size_t getNumChannels(int way) const override { return ask("channels", way).next<size_t>(); }
 
     Names listAntennas(int way, size_t) const override {
-        return way == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
+        return names("antennas", way);
     }
     void setAntenna(int way, size_t channel, const string& name) override {
         ask("set", "antenna", way, channel, name);
@@ -111,16 +115,16 @@ public:
     }
     Range getGainRange(int way, size_t, const string&) const override { return range("gain", way); }
 
-    Names listFrequencies(int, size_t) const override { return {"RF"}; }
+    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
     void setFrequency(int way, size_t channel, const string& stage, double frequency,
                       const Kwargs&) override {
-        if (stage == "RF") ask("set", "frequency", way, channel, frequency);
+        ask("set", setting_of(stage), way, channel, frequency);
     }
     double getFrequency(int way, size_t channel, const string& stage) const override {
-        return stage == "RF" ? ask("get", "frequency", way, channel).next<double>() : 0;
+        return ask("get", setting_of(stage), way, channel).next<double>();
     }
     RangeList getFrequencyRange(int way, size_t, const string& stage) const override {
-        return {stage == "RF" ? range("frequency", way) : Range(0, 0)};
+        return {range(setting_of(stage), way)};
     }
 
     void setSampleRate(int way, size_t channel, double rate) override {
@@ -132,6 +136,23 @@ public:
     RangeList getSampleRateRange(int way, size_t) const override { return {range("rate", way)}; }
     void setMasterClockRate(double rate) override { ask("set_master_clock", rate); }
     double getMasterClockRate() const override { return ask("master_clock").next<double>(); }
+
+    Names listClockSources() const override { return names("sources"); }
+    void setClockSource(const string& name) override { ask("set", "clock_source", 0, 0, name); }
+    string getClockSource() const override {
+        return ask("get", "clock_source", 0, 0).next<string>();
+    }
+    Names listTimeSources() const override { return names("sources"); }
+    void setTimeSource(const string& name) override { ask("set", "time_source", 0, 0, name); }
+    string getTimeSource() const override { return ask("get", "time_source", 0, 0).next<string>(); }
+    Names listSensors() const override { return {"ref_locked"}; }
+    SoapySDR::ArgInfo getSensorInfo(const string& key) const override {
+        SoapySDR::ArgInfo info;
+        info.key = key;
+        info.type = SoapySDR::ArgInfo::BOOL;
+        return info;
+    }
+    string readSensor(const string&) const override { return ask("locked").next<string>(); }
 
     bool hasHardwareTime(const string&) const override { return true; }
     long long getHardwareTime(const string& what) const override {
@@ -154,7 +175,9 @@ public:
     }
     size_t getStreamMTU(Stream*) const override { return 8192; }
     int activateStream(Stream* stream, int flags, long long time, size_t) override {
-        ask("activate", channels_of(stream).direction, flags, time);
+        // A sink that stops calls this too, where an exception would abort the process.
+        if (channels_of(stream).direction == SOAPY_SDR_TX) return 0;
+        ask("activate", SOAPY_SDR_RX, flags, time);
         return 0;
     }
     int deactivateStream(Stream* stream, int, long long) override {
@@ -197,6 +220,16 @@ public:
     }
 
 private:
+    static const char* setting_of(const string& stage) {
+        return stage == "RF" ? "frequency" : "shift";
+    }
+
+    template <class... Words>
+    Names names(const Words&... words) const {
+        Reply reply = ask(words...);
+        return {std::istream_iterator<string>(reply.words), {}};
+    }
+
     template <class... Words>
     string line(const Words&... words) const {
         std::ostringstream text;
@@ -231,12 +264,68 @@ private:
     string socket_, serial_;
 };
 
+class PacedRadio : public Radio {
+public:
+    explicit PacedRadio(const Kwargs& args) : Radio(args), streams_(habits(args)) {}
+
+    long long getHardwareTime(const string&) const override { return streams_.nanoseconds(); }
+
+    Stream* setupStream(int way, const string& format, const std::vector<size_t>& channels,
+                        const Kwargs& args) override {
+        streams_.open(getSampleRate(way, 0));
+        return Radio::setupStream(way, format, channels, args);
+    }
+    int activateStream(Stream* stream, int flags, long long time, size_t) override {
+        if (channels_of(stream).direction == SOAPY_SDR_RX) streams_.start_receiving(flags, time);
+        return 0;
+    }
+    int deactivateStream(Stream* stream, int, long long) override {
+        if (channels_of(stream).direction == SOAPY_SDR_TX) streams_.stop_sending();
+        return 0;
+    }
+    int writeStream(Stream* stream, const void* const* buffers, size_t count, int& flags,
+                    long long time, long timeout) override {
+        if (!buffers[0]) return count;
+        return streams_.write(buffers, channels_of(stream).count, count, flags, time, timeout);
+    }
+    int readStream(Stream* stream, void* const* buffers, size_t count, int& flags, long long& time,
+                   long timeout) override {
+        return streams_.read(buffers, channels_of(stream).count, count, flags, time, timeout);
+    }
+    int readStreamStatus(Stream*, size_t& mask, int& flags, long long&, long timeout) override {
+        mask = 1;
+        return streams_.event(flags, timeout);
+    }
+
+private:
+    paced::Habits habits(const Kwargs& args) const {
+        const auto number = [&](const char* key, double otherwise) {
+            return args.count(key) ? std::stod(args.at(key)) : otherwise;
+        };
+        const string model = getHardwareKey();
+        paced::Habits habits;
+        habits.send_frames = number("num_send_frames", habits.send_frames);
+        habits.recv_frames = number("num_recv_frames", habits.recv_frames);
+        habits.has_clock = model != "ADALM-PLUTO";
+        habits.stop_drops_queue = model == "LimeSDR-USB";
+        habits.late_is_an_error = model == "bladerf2";
+        habits.acknowledges = number("acks", habits.has_clock && !habits.stop_drops_queue);
+        habits.stall_every = number("stall_every", 0);
+        habits.stall = number("stall", 0);
+        return habits;
+    }
+
+    paced::Streams streams_;
+};
+
 SoapySDR::KwargsList find(const Kwargs& args) {
     if (!args.count("socket") || !args.count("serial")) return {};
     return {{{"type", "soapy"}, {"socket", args.at("socket")}, {"serial", args.at("serial")}}};
 }
 
-SoapySDR::Device* make(const Kwargs& args) { return new Radio(args); }
+SoapySDR::Device* make(const Kwargs& args) {
+    return args.count("paced") ? new PacedRadio(args) : new Radio(args);
+}
 
 const SoapySDR::Registry registry("timerev_test", find, make, SOAPY_SDR_ABI_VERSION);
 
