@@ -78,6 +78,13 @@ def test_noise_is_taken_out(snr_db, bystander_snr_db):
     assert truth["tr"] > 5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_many_antennas_and_many_bursts(seed):
+    radio = WithBystander(8, channel="tgn-b", impairments=STEADY, seed=seed)
+    listener, truth = link(radio, sizes=(1000,) * 8, format=timerev.BurstFormat(antennas=8))
+    assert measured(listener) == pytest.approx(truth, abs=0.5)
+
+
 @pytest.mark.parametrize("sizes", [(1,), (40, 16384, 700)])
 def test_packets_of_any_length_and_gaps(sizes):
     radio = WithBystander(4, impairments=Impairments(drop_rate=60))

@@ -1,19 +1,24 @@
 """How much more the precoders give the target than a second antenna, which only overhears."""
 
+import functools
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _kernels
 from .frames import Frames
 from .receive import Payload
-from .shaping import half_span
+from .shaping import half_span, pulse_taps
 from .sounding import ChannelEstimate
 from .training import QUIET, Training
 
 # Symbols over which a DC offset and the carrier's leakage count as steady.
 _STEADY = 256
+# After a sounding, a scheme's bursts are measured whole for so many symbols, and then by excerpts.
+_WHOLE = 16384
+_EXCERPT = 2 * _STEADY
 # A power counts as measured at this many standard errors, which is about 0.4 dB.
 _CLEAR = 10
 
@@ -22,7 +27,9 @@ class Focusing:
     """Measures (D / S at the target) / (D / S at the bystander) for each scheme.
 
     D is the mean power of the scheme's bursts, and S that of the training before each. Both are
-    less the power of that sounding's silence. The bystander cannot decode a burst that is not
+    taken behind the matched filter, less the power of that sounding's silence.
+
+    The bystander cannot decode a burst that is not
     focused on it, so the target's events give the positions in both streams.
     """
 
@@ -32,6 +39,8 @@ class Focusing:
         self._training = training = Training(format)
         # An event comes within this many samples of its burst's start, with much to spare.
         self._history = _History(2 * (frames.longest.frame_length + training.length) * self._step)
+        self._pulse = pulse_taps(self._step, format.rolloff)
+        self._filters = [_kernels.FilterBank(self._pulse[None]) for _ in range(2)]
         self._sounded: _Sounded | None = None
         self.reset()
 
@@ -57,9 +66,11 @@ class Focusing:
         # The preamble has only a few frequencies, and the power fades before the burst's end.
         first, stop = len(self._format.preamble), burst.length // self._step
         stop -= min(2 * self._format.cir_length, (stop - first) // 4)
-        power = self._power(burst.sample, first, stop, self._sounded.carrier)
-        if power is not None:
-            self._sums[burst.scheme].add(power, self._sounded)
+        sums, symbols = self._sums[burst.scheme], stop - first
+        if sums.symbols_since(self._sounded) > _WHOLE:
+            first = max(first, stop - _EXCERPT)
+        if power := self._power(burst.sample, first, stop, self._sounded.carrier):
+            sums.add(power, symbols, self._sounded)
 
     def decibels(self, scheme: str) -> float | None:
         """None until all four powers stand clear of the noise."""
@@ -67,34 +78,41 @@ class Focusing:
 
     def _power(self, origin: int, first: int, stop: int, carrier: float) -> "_Power | None":
         """Of the symbols first..stop after the sample `origin`; None at a gap or a NaN."""
-        samples = self._history.read(origin + first * self._step, origin + stop * self._step)
-        if samples is None or not np.isfinite(samples.view(np.float32)).all():
+        step, lead = self._step, len(self._pulse) - 1
+        start = origin + first * step - lead // 2
+        samples = self._history.read(start, start + (stop - first) * step + lead)
+        if samples is None:
             return None
-        mean = _varying_power(samples, max((stop - first) // _STEADY, 1), carrier)
-        return _Power(mean, samples.shape[1]) if np.isfinite(mean).all() else None
+        parts = max((stop - first) // _STEADY, 1)
+        spurs = _spurs((stop - first) * step // parts, carrier)
+        with np.errstate(all="ignore"):
+            # In single precision, a strong DC offset would swamp the signal's energy.
+            samples -= samples[:, :_STEADY].mean(axis=1, keepdims=True)
+            pairs = zip(self._filters, samples, strict=True)
+            filtered = [bank.process(row)[0, lead:] for bank, row in pairs]
+            mean = np.array([self._varying_power(row, parts, spurs) for row in filtered])
+        return _Power(mean, stop - first) if np.isfinite(mean).all() else None
+
+    def _varying_power(self, samples: np.ndarray, parts: int, spurs: np.ndarray) -> float:
+        """The mean power, once `spurs` are fitted out of each part."""
+        rows = samples[: parts * len(spurs)].reshape(parts, -1)
+        floats, fitted = rows.view(np.float32), rows @ spurs
+        energy = np.einsum("pn,pn->p", floats, floats).sum(dtype=float)
+        # Each fit also takes one symbol's worth of signal and noise.
+        count = rows.size - fitted.size * self._step
+        return float(energy - np.vdot(fitted, fitted).real) / count
 
 
-def _varying_power(samples: np.ndarray, parts: int, carrier: float) -> np.ndarray:
-    """Each row's power, once a constant and a tone at `carrier` are fitted out of each part."""
-    length = samples.shape[1] // parts
-    rest = samples[:, : parts * length].reshape(len(samples), parts, length)
-    rest = rest - rest.mean(axis=2, keepdims=True)
-    freedom = length - 1
-    # Any closer, and the constant has taken the tone with it.
-    if abs(carrier) * length > 1e-4:
-        tone = np.exp(2j * np.pi * carrier * np.arange(length))
-        tone -= tone.mean()
-        tone = (tone / np.linalg.norm(tone)).astype(np.complex64)
-        rest -= np.einsum("rpn,n->rp", rest, tone.conj())[..., None] * tone
-        freedom -= 1
-    floats = rest.view(np.float32)
-    energies = np.einsum("rpn,rpn->rp", floats, floats)
-    return energies.sum(axis=1, dtype=np.float64) / (parts * freedom)
+@functools.lru_cache(maxsize=8)
+def _spurs(length: int, carrier: float) -> np.ndarray:
+    """Orthonormal columns, conjugated, that span a constant and a tone at `carrier`."""
+    tone = np.exp(-2j * np.pi * carrier * np.arange(length))
+    return np.linalg.qr(np.stack([np.ones(length), tone], axis=1))[0].astype(np.complex64)
 
 
 @dataclass(frozen=True, eq=False)
 class _Power:
-    """The target's and the bystander's mean power, over `count` samples."""
+    """The target's and the bystander's mean power, over `count` symbols."""
 
     mean: np.ndarray
     count: int
@@ -116,14 +134,17 @@ class _Sums:
         self._sounded: _Sounded | None = None
         self._weight = 0
 
-    def add(self, data: _Power, sounded: _Sounded) -> None:
+    def symbols_since(self, sounded: _Sounded) -> int:
+        return self._weight if sounded is self._sounded else 0
+
+    def add(self, data: _Power, symbols: int, sounded: _Sounded) -> None:
         training, noise = sounded.training, sounded.noise
-        before = self._weight if sounded is self._sounded else 0
-        self._sounded, self._weight = sounded, before + data.count
-        self._energies += data.count * (np.array([data.mean, training.mean]) - noise.mean)
+        before = self.symbols_since(sounded)
+        self._sounded, self._weight = sounded, before + symbols
+        self._energies += symbols * (np.array([data.mean, training.mean]) - noise.mean)
         # The bursts after one sounding share its errors, which therefore do not average out.
         shared = self._weight**2 - before**2
-        own = np.array([[data.count], [shared / training.count]])
+        own = np.array([[symbols**2 / data.count], [shared / training.count]])
         self._variances += noise.mean**2 * (shared / noise.count + own)
         self.decibels = None
         if np.all(self._energies > _CLEAR * np.sqrt(self._variances)):
