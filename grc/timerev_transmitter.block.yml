@@ -47,6 +47,18 @@ parameters:
     label: Clock (USRP Sink ID)
     dtype: string
     default: ''
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: '0.02'
+    hide: ${ 'none' if clock else 'part' }
+-   id: timed
+    label: Timed Bursts
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [By the radio, 'Yes', 'No']
+    hide: part
 
 inputs:
 -   id: estimate
@@ -81,6 +93,7 @@ asserts:
 - ${ estimate_timeout is None or estimate_timeout > 0 }
 - ${ bursts >= 0 }
 - ${ duration >= 0 }
+- ${ 0.001 <= lead <= 0.32 }
 - ${ not clock or clock.isidentifier() }
 
 templates:
@@ -96,10 +109,12 @@ templates:
             duration=${duration},
             estimate_timeout=${estimate_timeout},
             payload="${payload}",
+            lead=${lead},
+            timed=${timed},
         )
 
 documentation: |-
-    The sending end of a radio link. It sends a training burst, waits for the channel estimate, then sends precoded data bursts until the next sounding is due.
+    The sending end of a radio link. It sends training bursts, and data bursts precoded with the latest channel estimate.
 
     Inputs
     estimate (message): from the Receiver, a Channel Estimator or an Estimate Subscriber. A malformed message is dropped and counted.
@@ -121,5 +136,7 @@ documentation: |-
     Bursts: data bursts until the flowgraph ends; 0 never ends it.
     Duration (s): the radio's time until the flowgraph ends; 0 never ends it.
     Clock (USRP Sink ID): the sink whose clock times the bursts. A USRP needs it. Leave it empty for the Virtual Radio.
+    Lead (s): how early a device gets its bursts. A short one gives fresher estimates, and a long one rides out a busy host.
+    Timed Bursts: No sends one endless stream with zeros between the bursts. By the radio is No on a LimeSDR, a bladeRF and a Pluto.
 
 file_format: 1

@@ -312,6 +312,8 @@ def test_the_channel_estimator_gives_the_receivers_estimates(noisy):
         ({"bursts": 1.5}, ValueError, "bursts"),
         ({"duration": -1}, ValueError, "duration"),
         ({"clock": "usrp"}, TypeError, "clock"),
+        ({"lead": 20}, ValueError, "lead"),
+        ({"timed": "no"}, TypeError, "timed"),
     ],
 )
 def test_bad_arguments_are_refused(options, error, text):

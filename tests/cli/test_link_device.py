@@ -1,8 +1,12 @@
 """`timerev link --device`, through the real UHD and the virtual SoapySDR driver."""
 
 import json
+import random
+import re
 import signal
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from commands import COMMAND, link_result
@@ -59,6 +63,9 @@ def test_ctrl_c_stops_four_antennas_with_a_separate_receiver(usrp_rig, tmp_path)
         ("--sample-rate 40e6", "at most 30.72 MS/s"),
         ("--tx-gain 200", "tx_gain must be from"),
         ("--out absent/r.json", "cannot be written"),
+        ("--lead 20", "lead must be"),
+        ("--timing late", "timing must be"),
+        ("--rx-antenna RX9", "rx_antenna must be one of"),
     ],
 )
 def test_nothing_is_sent_after_a_refusal(usrp_rig, tmp_path, capfd, options, reason):
@@ -68,3 +75,96 @@ def test_nothing_is_sent_after_a_refusal(usrp_rig, tmp_path, capfd, options, rea
     assert reason in capfd.readouterr().err
     assert not rig.report()["bursts"]
     assert not list(tmp_path.iterdir())
+
+
+# Slow enough for a busy host to keep up with a paced radio.
+SLOW = ["--frequency", "915e6", "--sample-rate", "1e6"]
+PLUTO = {"model": "ADALM-PLUTO", "paced": 1}
+
+
+@pytest.mark.parametrize(
+    ("device", "options"),
+    [
+        ({"model": "B210"}, "--timing untimed --lo-offset 2e6"),
+        ({"model": "B210", "paced": 1, "acks": 0}, ""),
+        ({"model": "B210", "paced": 1, "stall_every": 0.3, "stall": 0.1}, "--lead 0.01"),
+        ({"model": "LimeSDR-USB", "paced": 1}, "--tx-antenna BAND2 --rx-antenna LNAH"),
+        (
+            {
+                "model": "bladerf2",
+                "paced": 1,
+                "stall_every": 0.3,
+                "stall": 0.1,
+                "num_send_frames": 16,
+            },
+            "",
+        ),
+        (PLUTO, "--antennas 1"),
+    ],
+    ids=["untimed", "paced", "underflows", "lime", "bladerf", "pluto"],
+)
+def test_a_file_crosses_every_kind_of_radio(usrp_rig, tmp_path, capfd, device, options):
+    content = random.Random(1).randbytes(50_000)
+    (tmp_path / "photo").write_bytes(content)
+    address = usrp_rig(snr_db=25, seed=1, impairments=STEADY).address(**device)
+    files = ["--send", "photo", "--receive", "copy"]
+    (point,) = link_result("--device", address, *SLOW, *files, *options.split())["points"]
+    assert (tmp_path / "copy").read_bytes() == content
+    is_untimed = device["model"] != "B210" or "untimed" in options
+    assert ("one untimed stream" in capfd.readouterr().err) == is_untimed
+    assert point["underflows"] or "stall" not in device
+
+
+@pytest.mark.parametrize(
+    ("device", "options", "cause"),
+    [
+        (PLUTO, "--antennas 1", "clock stands still at 0.0"),
+        ({"model": "LimeSDR-USB", "paced": 1}, "", "no burst was decoded"),
+        ({"model": "bladerf2", "paced": 1, "stall_every": 0.1, "stall": 0.1}, "", "stopped taking"),
+    ],
+    ids=["pluto", "lime", "bladerf"],
+)
+def test_timed_bursts_do_fail_on_those_radios(usrp_rig, capfd, device, options, cause):
+    timed = ["--timing", "timed", "--duration", "0.6", *options.split()]
+    if device["model"] == "bladerf2":
+        timed += ["--duration", "0"]
+    assert main(["link", "--device", usrp_rig().address(**device), *SLOW, *timed]) == 1
+    assert cause in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"),
+    [
+        ("tx", "stopped taking samples"),
+        ("rx", "stopped giving samples"),
+        ("clock", "clock stands still"),
+        ("control", "the radio has failed: .*does not answer"),
+    ],
+)
+def test_a_radio_that_fails_ends_the_run_with_its_results(usrp_rig, tmp_path, capfd, part, cause):
+    rig = usrp_rig(snr_db=25, seed=1, impairments=STEADY)
+
+    def break_it():
+        deadline = time.monotonic() + 30
+        while rig.report()["bursts"] < 150 and time.monotonic() < deadline:
+            time.sleep(0.02)
+        rig.fail(part)
+        return time.monotonic()
+
+    device = ["--device", rig.address(model="B210"), "--frequency", "915e6"]
+    with ThreadPoolExecutor() as pool:
+        broken_at = pool.submit(break_it)
+        assert main(["link", *device, "--duration", "3", "--out", "r.json"]) == 1
+        assert time.monotonic() - broken_at.result() < 2
+    assert re.search(cause, capfd.readouterr().err)
+    point = json.loads((tmp_path / "r.json").read_text())["points"][0]
+    assert point["stopped"] == "failure" and point["bits"] > 0
+
+
+@pytest.mark.parametrize("rate", [10e6, 20e6])
+def test_30_microseconds_lost_at_both_ends_cost_no_burst(usrp_rig, rate):
+    rig = usrp_rig(snr_db=25, seed=1, impairments=STEADY)
+    device = ["--device", rig.address(model="B210", mute=30e-6, cut=30e-6), "--frequency", 915e6]
+    _, etr = link_result(*device, "--sample-rate", rate, "--bursts", 20)["points"]
+    assert (etr["found"], etr["errors"], etr["stale"]) == (20, 0, 0)
+    assert etr["soundings"] == rig.report()["bursts"] - 20

@@ -178,6 +178,8 @@ BAD_VALUES = [
     *[(name, {"schemes": '("zf",)'}, "callable(each)} <=") for name in RADIO_ENDS],
     *[(name, {"schemes": '("tr", "tr")'}, "len(set(schemes))") for name in RADIO_ENDS],
     ("transmitter", {"sounding_period": 0}, "sounding_period > 0"),
+    ("transmitter", {"lead": 20}, "lead <= 0.32"),
+    ("usrp_setup", {"lo_offset": 5e6}, "lo_offset == 0"),
     ("transmitter", {"clock": "the sink"}, "isidentifier"),
     ("burst_format", {"samples_per_symbol": 1}, "samples_per_symbol"),
     ("estimate_subscriber", {"address": "localhost"}, "in address"),

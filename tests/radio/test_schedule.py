@@ -1,9 +1,17 @@
 """The transmitter's policy, with a clock that the test moves."""
 
+from collections import deque
 from itertools import pairwise
 
 import pytest
-from gnuradio.timerev.radio.schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
+from gnuradio.timerev.radio.schedule import (
+    DeviceTimeline,
+    Plan,
+    Schedule,
+    Step,
+    StreamTimeline,
+    Timeline,
+)
 
 RATE = 1e6
 LENGTH = 1000
@@ -101,9 +109,85 @@ def test_one_stall_doubles_the_lead_once_and_calm_restores_it():
     for second in range(1, 10):
         timeline.fell_behind(second * 10**6)
     assert timeline.lead == 0.32
-    for _ in range(300):
-        timeline.relax()
-    assert timeline.lead == 0.02
+    leads = []
+    for now in range(9_320_000, 15_000_000, 10**6):
+        timeline.may_send(now)
+        leads.append(timeline.lead)
+    assert leads[1:] == pytest.approx([0.16, 0.08, 0.04, 0.02, 0.02])
+
+
+def simulate(seconds=10, lead=0.02, period=0.1, stall_every=None, lose=lambda number: False):
+    """A host that looks every 1 ms, and gets each estimate 3 ms after its sounding has ended.
+
+    A stall of 60 ms loses what was booked for that time. Returns the schedule, the share of the
+    time that carried data, and the ages at first use.
+    """
+    timeline = DeviceTimeline(RATE, 10, lead)
+    schedule = Schedule(Plan(("tr", "etr"), period, 0.25), timeline)
+    answers, starts, ages = deque(), [], set()
+    for now in range(0, seconds * 10**6, 1000):
+        if stall_every and now % (stall_every * 10**6) == 10**6:
+            starts = [start for start in starts if not now - 60_000 <= start < now]
+            timeline.fell_behind(now)
+        while answers and answers[0][0] <= now:
+            assert schedule.accept(answers.popleft()[1])
+        while (step := schedule.step(now)) is not Step.WAIT:
+            if step is Step.DATA:
+                starts.append(schedule.book_data(LENGTH))
+                ages.add(schedule.first_use_age)
+                continue
+            number, start = schedule.soundings, schedule.book_sounding(LENGTH, now)
+            if not lose(number):
+                answers.append((start + LENGTH + 3000, number))
+    return schedule, len(starts) * LENGTH / (timeline.next_start - starts[0]), ages
+
+
+@pytest.mark.parametrize("period", [0.1, 0.005])
+def test_data_flows_on_a_device_while_estimates_are_on_their_way(period):
+    schedule, share, _ = simulate(period=period)
+    soundings_share = 1050 / RATE / period
+    assert share == pytest.approx((1 - soundings_share) * LENGTH / 1050, abs=0.002)
+    assert schedule.timeouts == 0
+
+
+def test_a_stall_costs_only_itself_and_the_lead_does_not_ratchet():
+    schedule, share, _ = simulate(seconds=21, stall_every=2)
+    assert share == pytest.approx(simulate()[1] * (1 - 0.06 / 2), abs=0.003)
+    assert schedule.timeline.lead == 0.02
+
+
+@pytest.mark.parametrize("lead", [0.002, 0.02])
+def test_an_estimate_is_first_used_two_leads_after_its_return(lead):
+    *_, ages = simulate(lead=lead)
+    back = LENGTH / RATE + 0.003
+    # Before the first estimate, no data is queued.
+    first, *later = sorted(ages)
+    assert first == pytest.approx(back + lead, abs=0.0011)
+    assert later and later == pytest.approx([back + 2 * lead] * len(later), abs=0.0011)
+
+
+def test_a_lost_estimate_is_counted_and_stops_no_data():
+    schedule, share, _ = simulate(lose=lambda number: number in (5, 20))
+    assert (schedule.timeouts, schedule.unanswered, share) == (2, 0, simulate()[1])
+    schedule, share, _ = simulate(lose=lambda number: number > 5)
+    assert schedule.unanswered > 80 and share == simulate()[1]
+
+
+def test_an_idle_device_sounds_once_a_period():
+    schedule, starts = schedule_on(DeviceTimeline, period=0.1), []
+    for now in range(0, 1_150_000, 5000):
+        if schedule.step(now, has_data=False) is Step.SOUND:
+            starts.append(schedule.book_sounding(LENGTH, now))
+            schedule.accept(schedule.soundings - 1)
+    assert [start // 100_000 for start in starts] == list(range(2, 12))
+
+
+def test_an_untimed_stream_starts_bursts_where_it_stands_and_outlasts_the_queues():
+    schedule = schedule_on(StreamTimeline, bursts=1)
+    assert send(schedule, 199_999) == []
+    assert send(schedule, 200_000) == [("sounding", 200_000)]
+    assert send(schedule, 205_000) == [("tr", 205_000)]
+    assert [schedule.step(206_010 + wait) for wait in (239_999, 240_000)] == [Step.WAIT, Step.END]
 
 
 @pytest.mark.parametrize("answer", [True, False])

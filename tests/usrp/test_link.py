@@ -4,6 +4,7 @@ import time
 from contextlib import contextmanager
 
 from gnuradio import gr, soapy, timerev
+from gnuradio.timerev.blocks.runtime.device_clock import DeviceClock
 from gnuradio.timerev.blocks.usrp import open_usrp, tune_together
 
 FORMAT = timerev.BurstFormat(symbols=1000)
@@ -94,3 +95,36 @@ def test_gr_soapy_carries_the_link_without_a_clock(usrp_rig):
         result = decode_more(receiver, 50)
     assert (result.tally.errors, receiver.status().lost) == (0, 0)
     assert rig.report()["untimed"] > 50
+
+
+def paced_link(rig, device, **options):
+    format = timerev.BurstFormat(symbols=1000, sample_rate=1e6)
+    radio = open_usrp(format, rig.address(model="B210", paced=1, **device), 2.4e9)
+    transmitter = timerev.transmitter(format, ("etr",), clock=radio.sink, **options)
+    receiver = timerev.receiver(format, ("etr",))
+    top = gr.top_block()
+    radio.connect(top, transmitter, receiver)
+    return top, transmitter, receiver
+
+
+def test_a_slow_receiver_overflows_a_paced_radio_and_recovers(usrp_rig):
+    top, transmitter, receiver = paced_link(usrp_rig(), {"num_recv_frames": 16})
+    naps = [1.0]
+    receiver.on_estimate(lambda _: time.sleep(naps.pop() if naps else 0))
+    with running(top, transmitter, receiver):
+        wait_for(lambda: receiver.status().overflows)
+        result = decode_more(receiver)
+    assert receiver.status().dropped_samples > 0 and result.tally.errors == 0
+
+
+def test_an_idle_link_sounds_without_acknowledgements_and_without_spinning(usrp_rig, monkeypatch):
+    reads = []
+    now = DeviceClock.now
+    monkeypatch.setattr(DeviceClock, "now", lambda clock: reads.append(1) or now(clock))
+    top, transmitter, receiver = paced_link(usrp_rig(), {"acks": 0}, payload="packets")
+    started = time.monotonic()
+    with running(top, transmitter, receiver):
+        wait_for(lambda: receiver.status().soundings >= 10)
+    elapsed = time.monotonic() - started
+    # Parked for GNU Radio's 250 ms, it would take 2.5 s; it rests 2.5 ms at least.
+    assert elapsed < 2 and len(reads) < elapsed / 0.0025

@@ -1,4 +1,5 @@
 import math
+import mmap
 import threading
 import time
 from typing import Any
@@ -9,18 +10,24 @@ import pmt
 from ..core import checks
 from ..radio.burst import BurstFormat, checked_format
 from ..radio.frames import PAYLOADS
-from ..radio.schedule import Plan, Step
+from ..radio.schedule import DEFAULT_LEAD, LONGEST_LEAD, SHORTEST_LEAD, Plan, Step
 from ..radio.sender import QUEUE_PACKETS, Sender, checked_schemes
 from ..radio.status import TransmitterStatus
-from .base import SAMPLE, WORK_DONE, Block, Buffers
+from .base import SAMPLE, WORK_DONE, Block, Buffers, call_items
 from .runtime import messages, uhd_messages
+from .runtime.device_clock import DeviceClock, takes_timed_bursts
 from .runtime.reporter import REPORT_DUE, Reporter, ReportTimer
 from .runtime.shell import Shell
+from .runtime.watchdog import Watchdog
 
 # In seconds. A virtual radio's time stands still while the transmitter waits, so it can be patient.
 _DEVICE_TIMEOUT, _VIRTUAL_TIMEOUT = 0.25, 2.0
 # Messages are delivered between work calls, so a waiting block naps and returns.
 _NAP = 0.001
+_LONGEST_REST_MS = 5
+# The length of an untimed stream's one burst. Without the tag, gr-uhd times several channels.
+_ENDLESS = 2**62
+_STALLED = "the radio has stopped taking samples; check its cable and power, and UHD's messages"
 _PACKETS = pmt.intern("packets")
 _COUNTERS = {
     "underflow": "underflows",
@@ -32,7 +39,7 @@ _COUNTERS = {
 
 
 class transmitter(Shell):
-    """Sounds the channel, waits for the estimate, and sends bursts precoded with it.
+    """Sounds the channel, and sends bursts precoded with the latest estimate.
 
     format: the link's `BurstFormat`, with M antennas.
     schemes: any of "tr", "etr", "mmse", "joint-zf" and your own functions, as for `design`. They
@@ -46,9 +53,13 @@ class transmitter(Shell):
     estimate_timeout: seconds to wait before going on with the old estimate, which is then reported
         as stale. None is 0.25 with a clock and 2 without.
     payload: "test" sends the seeded symbols, and "packets" those of the port "packets".
+    lead: seconds by which a device gets its bursts early, 0.001 to 0.32. A short one gives fresher
+        estimates, and a long one rides out a busy host.
+    timed: False sends one endless stream, with zeros between the bursts, for a radio that cannot
+        time them. None is False on a LimeSDR, a bladeRF and a Pluto, and otherwise True.
 
     Outputs 0 to M - 1: each antenna's complex samples, with full scale at 1. Output 0 has
-        "packet_len" and "tx_time" tags on every burst.
+        "packet_len" and "tx_time" tags on every timed burst.
     Message input "estimate": from a `receiver`, `channel_estimator` or `estimate_subscriber`.
     Message input "packets": PDUs of 1 to 16,384 bytes, one burst each. Up to 4096 wait. When their
         source ends, the run ends with the last of them.
@@ -68,11 +79,17 @@ class transmitter(Shell):
         duration: float = 0.0,
         estimate_timeout: float | None = None,
         payload: str = "test",
+        lead: float = DEFAULT_LEAD,
+        timed: bool | None = None,
     ) -> None:
         if clock is not None and not hasattr(clock, "get_time_now"):
             raise TypeError(f"clock must be a uhd.usrp_sink or None, not {clock!r}")
+        if timed is None:
+            timed = takes_timed_bursts(clock)
+        elif not isinstance(timed, bool):
+            raise TypeError(f"timed must be True, False or None, not {timed!r}")
         if estimate_timeout is None:
-            estimate_timeout = _VIRTUAL_TIMEOUT if clock is None else _DEVICE_TIMEOUT
+            estimate_timeout = _VIRTUAL_TIMEOUT if clock is None and timed else _DEVICE_TIMEOUT
         if eq_length is not None:
             eq_length = checks.whole("eq_length", eq_length, 1, checks.MAX_EQ_LENGTH)
         plan = Plan(
@@ -82,6 +99,8 @@ class transmitter(Shell):
             checks.whole("bursts", bursts, 0),
             checks.real("duration", duration, 0),
             checks.choice("payload", payload, PAYLOADS),
+            checks.real("lead", lead, SHORTEST_LEAD, LONGEST_LEAD),
+            timed,
         )
         worker = _Worker(checked_format(format), plan, eq_length, clock)
         super().__init__("transmitter", worker, None)
@@ -103,6 +122,7 @@ class transmitter(Shell):
         malformed, timeouts: estimates dropped, and those that did not come in time.
         estimate_age, stale: seconds since the sounding in use, or None; whether the last sounding's
             estimate is overdue.
+        first_use_age: the last estimate's age at its first data burst, in seconds, or None.
         lead: how many seconds early a device gets its bursts.
         """
         return self._worker.status()
@@ -126,7 +146,38 @@ class _Worker(Block):
         self._listen("command", "_on_command")
         self._listen("packets", "_on_packet")
         self.gateway.set_msg_handler_pybind(pmt.intern("system"), "_on_system")
+        self._watchdog: Watchdog | None = None
         self._rewind()
+        if queue := self._sender.schedule.timeline.queue:
+            page = mmap.PAGESIZE // SAMPLE.itemsize
+            for port in range(format.antennas):
+                self.gateway.set_min_output_buffer(port, (queue // page + 2) * page)
+        # GNU Radio would park a source that has nothing to send for 250 ms, or until a message.
+        rest_ms = min(max(round(1e3 * plan.lead / 4), 1), _LONGEST_REST_MS)
+        self._rest = 1e-3 * rest_ms / 2
+        if self._device_clock:
+            self.gateway.set_blkd_input_timer_value(rest_ms)
+
+    def start(self) -> bool:
+        super().start()
+        if sink := hasattr(self._clock, "detail") and self._clock.detail():
+            own = self.gateway.detail()
+
+            def progress() -> int | None:
+                taken = int(sink.nitems_read(0))
+                return taken if taken < own.nitems_written(0) else None
+
+            self._watchdog = Watchdog(progress, self._fail, _STALLED)
+        return True
+
+    def stop(self) -> bool:
+        if self._watchdog:
+            self._watchdog.stop()
+            # The sink still reports on its last bursts, and aborts if its listener is gone.
+            keeper = threading.Timer(4 * LONGEST_LEAD, id, [self.gateway])
+            keeper.daemon = True
+            keeper.start()
+        return super().stop()
 
     def status(self) -> TransmitterStatus:
         with self._lock:
@@ -137,56 +188,92 @@ class _Worker(Block):
 
     def retune(self, seconds: float = 0.0) -> None:
         with self._lock:
-            self._sender.schedule.retune(math.ceil(seconds * self._sender.rate))
+            # An untimed stream cannot tell when the device's clock gets there.
+            time = math.ceil(seconds * self._sender.rate) if self._plan.timed else 0
+            self._sender.schedule.retune(time)
 
     def _rewind(self) -> None:
         # The loop leaves the last run's messages here, and its "done" would end this run at once.
         for port in map(pmt.intern, ("system", "estimate", "async_msgs")):
             while self.gateway.nmsgs(port):
                 self.gateway.delete_head_nowait(port)
-        rate = None
+        rate = None if self._plan.timed else self._format.sample_rate
         if self._clock is not None:
             # UHD may have coerced the rate, and bursts would overlap on a slower one.
             rate = getattr(self._clock, "get_samp_rate", lambda: self._format.sample_rate)()
         self._sender = Sender(self._format, self._plan, self._eq_length, rate)
         self._unsent = np.empty((self._format.antennas, 0), SAMPLE)
         self._stale = self._sources_ended = False
+        is_timed_device = rate and self._plan.timed
+        self._device_clock = (
+            DeviceClock(self._clock, self._sender.rate) if is_timed_device else None
+        )
+        self._rests_until = 0.0
 
     def _now(self) -> int:
-        if self._clock is None:
-            return round(time.monotonic() * self._sender.rate)
-        now = self._clock.get_time_now()
-        return uhd_messages.ticks(now.get_full_secs(), now.get_frac_secs(), self._sender.rate)
+        if self._device_clock:
+            return self._device_clock.now()
+        return round(time.monotonic() * self._sender.rate)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        # A device's clock is a round trip away, so it is read once a call.
-        now, written = self._now(), self.gateway.nitems_written(0)
-        made, room = 0, len(outputs[0])
+        # Every burst acknowledgement brings a call, and a device's clock is a round trip away.
+        if time.monotonic() < self._rests_until:
+            return 0
         self._sender.closed = self._sources_ended and not self.gateway.nmsgs(_PACKETS)
-        step = None
+        made, step = self._fill(outputs)
+        self._watch_staleness()
+        self._report_timer.poll()
+        if step is Step.END and not made:
+            return WORK_DONE
+        if step in (Step.WAIT, Step.IDLE) and self._device_clock:
+            self._rests_until = time.monotonic() + self._rest
+        elif step is Step.WAIT and not made:
+            self._idle.wait(_NAP)
+        return made
+
+    def _fill(self, outputs: Buffers) -> tuple[int, Step | None]:
+        """The samples made, and why they are fewer than there was room for."""
+        now, written = self._now(), self.gateway.nitems_written(0)
+        made, room = 0, min(len(outputs[0]), call_items())
         while made < room:
             if not self._unsent.size:
-                burst = self._sender.next_burst(now)
-                if isinstance(burst, Step):
-                    step = burst
-                    break
-                self._begin(written + made, *burst)
+                if self._plan.timed:
+                    step = self._begin_burst(written + made, now)
+                else:
+                    step = self._continue_stream(written + made, room - made)
+                if step:
+                    return made, step
             count = min(self._unsent.shape[1], room - made)
             for out, row in zip(outputs, self._unsent, strict=True):
                 out[made : made + count] = row[:count]
             self._unsent, made = self._unsent[:, count:], made + count
-        self._watch_staleness()
-        self._report_timer.poll()
-        if step is Step.WAIT and not made:
-            self._idle.wait(_NAP)
-        return WORK_DONE if step is Step.END and not made else made
+        return made, None
 
-    def _begin(self, offset: int, start: int, samples: np.ndarray) -> None:
-        self._unsent = samples
+    def _begin_burst(self, offset: int, now: int) -> Step | None:
+        burst = self._sender.next_burst(now)
+        if isinstance(burst, Step):
+            return burst
+        start, self._unsent = burst
         # A USRP sink reads the tags of its first input only.
-        self.gateway.add_item_tag(0, offset, uhd_messages.LENGTH, pmt.from_long(samples.shape[1]))
+        length = pmt.from_long(self._unsent.shape[1])
+        self.gateway.add_item_tag(0, offset, uhd_messages.LENGTH, length)
         stamp = uhd_messages.time_tuple(start, self._sender.rate)
         self.gateway.add_item_tag(0, offset, uhd_messages.TX_TIME, stamp)
+        return None
+
+    def _continue_stream(self, offset: int, room: int) -> Step | None:
+        if not offset:
+            self.gateway.add_item_tag(0, 0, uhd_messages.LENGTH, pmt.from_long(_ENDLESS))
+        burst = self._sender.next_burst(offset)
+        if burst is Step.END:
+            return burst
+        if isinstance(burst, Step):
+            gap = self._sender.schedule.timeline.next_start - offset
+            silence = gap if 0 < gap < room else room
+            self._unsent = np.zeros((self._format.antennas, silence), SAMPLE)
+        else:
+            self._unsent = burst[1]
+        return None
 
     def _watch_staleness(self) -> None:
         was_stale, self._stale = self._stale, self._sender.schedule.unanswered > 0
@@ -236,8 +323,11 @@ class _Worker(Block):
         with self._lock:
             for counter in filter(None, counters):
                 self._sender.count(counter)
-            if counters & {"underflows", "late"}:
-                self._sender.schedule.timeline.fell_behind(self._now())
+            if counters & {"underflows", "late"} and self._device_clock and not self.error:
+                try:
+                    self._sender.schedule.timeline.fell_behind(self._device_clock.now())
+                except ValueError as fault:
+                    self._fail(fault)
 
     def _on_command(self, message: Any) -> None:
         command = uhd_messages.command(message)

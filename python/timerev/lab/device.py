@@ -4,10 +4,13 @@ import time
 
 from ..blocks import gr
 from ..blocks.base import WORK_DONE, Buffers
+from ..blocks.runtime.device_clock import takes_timed_bursts
 from ..blocks.runtime.listening import ListeningShell, ListeningWorker
 from ..blocks.transmitter import transmitter
 from ..blocks.usrp import open_usrp
+from ..blocks.usrp_setup import SourceWatch
 from ..radio.burst import BurstFormat
+from ..radio.schedule import DEFAULT_LEAD
 from ..radio.status import TransmitterStatus
 from .monitor import Monitor
 from .options import LinkOptions
@@ -22,18 +25,14 @@ _MOST_UNANSWERED = 20
 class DeviceRun(Run):
     def __init__(self, options: LinkOptions) -> None:
         format = options.format()
-        radio = open_usrp(
-            format,
-            options.device,
-            options.frequency,
-            options.rx_device,
-            options.tx_gain,
-            options.rx_gain,
-        )
+        radio = open_usrp(format, options.device, options.frequency, **options.radio_settings())
         super().__init__(
             options.device, format, radio.frequency, options.eq_lengths(), options.payload
         )
         self.notes += [*radio.notes, f"transmitting on {radio.frequency / 1e6:.9g} MHz"]
+        timed = options.timing == "timed" if options.timing else takes_timed_bursts(radio.sink)
+        if not timed:
+            self.notes.append("sending one untimed stream, with zeros between the bursts")
         self._bursts = options.bursts
         # Bursts are sent only once a sounding is answered, so they alone might never end the run.
         self._gives_up = bool(options.bursts or options.send) and not options.duration
@@ -46,12 +45,15 @@ class DeviceRun(Run):
             radio.sink,
             options.duration,
             payload=options.payload,
+            lead=options.lead or DEFAULT_LEAD,
+            timed=timed,
         )
         self._receiver = ListeningShell("receiver", _MonitorSink(format, self.monitor))
         self._flowgraph = gr.top_block("timerev link")
         self._flowgraph.handle_sigint = False
         radio.connect(self._flowgraph, self._transmitter, self._receiver)
         self._flowgraph.msg_connect(self._receiver, "estimate", self._transmitter, "estimate")
+        self._source = SourceWatch(self._flowgraph, radio.source)
         self._drained_at: float | None = None
         self._found = 0
 
@@ -60,7 +62,7 @@ class DeviceRun(Run):
 
     def step(self) -> bool:
         time.sleep(_POLL)
-        if error := self._transmitter.error or self._receiver.error:
+        if error := self._transmitter.error or self._receiver.error or self._source.error:
             raise RuntimeError(str(error))
         sent, heard = self._transmitter.status(), self.monitor.status
         if self._gives_up and sent.estimate_age is None and sent.timeouts >= _MOST_UNANSWERED:

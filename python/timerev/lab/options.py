@@ -7,6 +7,7 @@ from ..core import checks
 from ..core.profiles import MODELS
 from ..files.channels import ReadOptions, locate, read
 from ..radio.burst import BurstFormat
+from ..radio.schedule import LONGEST_LEAD, SHORTEST_LEAD
 from ..radio.sender import checked_schemes
 from ..radio.virtual.impairments import Impairments
 from ..sweep.study import Study, resolve_eq_length, scheme_word
@@ -17,7 +18,13 @@ _LOWEST_RATE = 1e3
 # The sample rate here is the radio's.
 _FILE_ONLY = tuple(field.name for field in fields(ReadOptions) if field.name != "sample_rate")
 _VIRTUAL_ONLY = ("snr", "channel", "tap_spacing", "coherence", "impairments", *_FILE_ONLY)
-_DEVICE_ONLY = ("rx_device", "tx_gain", "rx_gain")
+# The keywords of `open_usrp`.
+_RADIO_SETTINGS = (
+    *("rx_device", "tx_gain", "rx_gain", "tx_antenna", "rx_antenna", "tx_subdev", "rx_subdev"),
+    *("clock_source", "time_source", "lo_offset"),
+)
+_DEVICE_ONLY = (*_RADIO_SETTINGS, "lead", "timing")
+_TIMINGS = ("timed", "untimed")
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,15 @@ class LinkOptions:
     send: Any = None
     receive: Any = None
     bystander: Any = None
+    tx_antenna: Any = None
+    rx_antenna: Any = None
+    tx_subdev: Any = None
+    rx_subdev: Any = None
+    clock_source: Any = None
+    time_source: Any = None
+    lo_offset: Any = None
+    lead: Any = None
+    timing: Any = None
 
     def __post_init__(self) -> None:
         self._set(**{name: str(path) for name, path in self._given(("send", "receive")).items()})
@@ -85,6 +101,10 @@ class LinkOptions:
                 raise ValueError(
                     "--device needs --frequency, in Hz: choose one on which you may transmit"
                 )
+            if self.lead is not None:
+                checks.real("lead", self.lead, SHORTEST_LEAD, LONGEST_LEAD)
+            if self.timing is not None:
+                checks.choice("timing", self.timing, _TIMINGS)
         self._set(frequency=checks.positive("frequency", _or(self.frequency, 2.4e9)))
         self._set(bystander=checks.flag("bystander", _or(self.bystander, False)))
         self._set(**asdict(self.format()))
@@ -123,6 +143,9 @@ class LinkOptions:
 
     def format_fields(self) -> dict[str, Any]:
         return self._given(FORMAT_FIELDS)
+
+    def radio_settings(self) -> dict[str, Any]:
+        return self._given(_RADIO_SETTINGS)
 
     def format(self) -> BurstFormat:
         return BurstFormat(**self.format_fields())

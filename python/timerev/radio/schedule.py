@@ -8,15 +8,20 @@ from enum import Enum, auto
 from ..core.scheme import Scheme
 from .burst import NUMBERS
 
-# In seconds: how far ahead of a device's clock a burst is handed over, at first and at most.
-SHORTEST_LEAD = 0.02
-LONGEST_LEAD = 0.32
+# In seconds: how far ahead of a device's clock a burst is handed over.
+DEFAULT_LEAD, SHORTEST_LEAD, LONGEST_LEAD = 0.02, 0.001, 0.32
+# A lead that has grown halves in this time.
+_LEAD_HALF_LIFE = 1.0
 # A device needs a moment between the end of one timed burst and the start of the next.
 TURNAROUND = 50e-6
+# Silence at both ends of a timed burst, while amplifiers and switches settle.
+SETTLING = 32e-6
 # A receiver with several channels starts 0.1 s after its flowgraph.
 WARM_UP = 0.2
-_LEAD_DECAY = 0.99
-_SOUNDINGS_REMEMBERED = 16
+# What an untimed device may hold beyond the flowgraph's buffers.
+_DEVICE_QUEUE = 0.2
+_QUEUE_SAMPLES = 2**20
+_SOUNDINGS_AWAITED = 32
 
 
 class Step(Enum):
@@ -30,6 +35,11 @@ class Step(Enum):
 
 class Timeline:
     """Start times that never overlap, for a radio whose time advances only with its samples."""
+
+    # Whether time goes on while nothing is sent; and the zeros at each end of a burst.
+    runs_by_itself, padding = False, 0
+    # The samples that the buffer before a device must hold.
+    queue = 0
 
     def __init__(self, rate: float, guard: int) -> None:
         self.rate, self._guard = rate, guard
@@ -54,28 +64,32 @@ class Timeline:
     def fell_behind(self, now: int) -> None:
         """The radio reported a late burst or an underflow."""
 
-    def relax(self) -> None:
-        """Called once a sounding."""
-
 
 class DeviceTimeline(Timeline):
-    """Keeps each burst between half a lead and two leads ahead of a clock that runs by itself."""
+    """Keeps each burst from half the set lead to two leads ahead of a device's clock."""
 
-    def __init__(self, rate: float, guard: int) -> None:
-        super().__init__(rate, max(guard, math.ceil(TURNAROUND * rate)))
-        self.lead = SHORTEST_LEAD
+    runs_by_itself = True
+
+    def __init__(self, rate: float, guard: int, lead: float = DEFAULT_LEAD) -> None:
+        self.padding = math.ceil(SETTLING * rate)
+        super().__init__(rate, max(guard - 2 * self.padding, math.ceil(TURNAROUND * rate)))
+        self.lead = self._set_lead = lead
+        self.queue = max(_QUEUE_SAMPLES, math.ceil(2 * lead * rate))
         self._last_seen: int | None = None
         self._excused_until = 0
 
     def may_send(self, now: int) -> bool:
-        lead = round(self.lead * self.rate)
         if self._last_seen is None:
             self.hold_until(now + round(WARM_UP * self.rate))
-        elif now < self._last_seen - lead:
+        elif now < self._last_seen - self.lead * self.rate:
             # Somebody set the clock back.
             self.next_start = self._excused_until = 0
+        elif (calm := now - max(self._last_seen, self._excused_until)) > 0:
+            self.lead = max(self.lead * 0.5 ** (calm / self.rate / _LEAD_HALF_LIFE), self._set_lead)
         self._last_seen = now
-        if self.next_start < now + lead // 2:
+        lead = round(self.lead * self.rate)
+        # Not half the grown lead: that would leave gaps for bursts which are still in good time.
+        if self.next_start < now + self._set_lead * self.rate / 2:
             self.next_start = now + lead
         return self.next_start <= now + 2 * lead
 
@@ -85,12 +99,27 @@ class DeviceTimeline(Timeline):
     def fell_behind(self, now: int) -> None:
         # One stall makes every queued burst late, and they should double the lead only once.
         if now >= self._excused_until:
-            self.lead = min(2 * self.lead, LONGEST_LEAD)
+            self.lead = min(2 * self.lead, LONGEST_LEAD, self.queue / 2 / self.rate)
             self.hold_until(now + round(self.lead * self.rate))
             self._excused_until = self.next_start
 
-    def relax(self) -> None:
-        self.lead = max(self.lead * _LEAD_DECAY, SHORTEST_LEAD)
+
+class StreamTimeline(Timeline):
+    """For a device that takes one endless stream: `now` is the number of samples made so far."""
+
+    runs_by_itself = True
+
+    def __init__(self, rate: float, guard: int, lead: float = DEFAULT_LEAD) -> None:
+        super().__init__(rate, guard)
+        self.lead, self.queue = lead, math.ceil(2 * lead * rate)
+        self.next_start = round(WARM_UP * rate)
+
+    def may_send(self, now: int) -> bool:
+        self.hold_until(now)
+        return self.next_start == now
+
+    def backlog(self, now: int) -> int:
+        return max(self.next_start + self.queue + round(_DEVICE_QUEUE * self.rate) - now, 0)
 
 
 @dataclass(frozen=True)
@@ -103,14 +132,16 @@ class Plan:
     bursts: int = 0
     duration: float = 0.0
     payload: str = "test"
+    lead: float = DEFAULT_LEAD
+    timed: bool = True
 
 
 class Schedule:
-    """Stop-and-wait sounding, with the schemes taking turns in between.
+    """Soundings, with the schemes taking turns in between.
 
     The first burst at or after each multiple of the period is a training burst, once every scheme
-    has had a burst since the last one. `now` decides nothing but time-outs, unless the timeline
-    is a device's.
+    has had a burst since the last one. On a device, data goes on while its estimate is on the
+    way. Otherwise data waits for it, and `now` decides nothing but time-outs, so that runs repeat.
     """
 
     def __init__(self, plan: Plan, timeline: Timeline) -> None:
@@ -121,9 +152,13 @@ class Schedule:
         # No more data will come; and the wait for data, where the radio's time stood still.
         self.ended, self.idled = False, 0
         self._origin: int | None = None
-        self._deadline: int | None = None
+        # Seconds from a sounding to the first data burst that used it, for the last such.
+        self.first_use_age: float | None = None
         # The number and the start of each sounding whose estimate would still be news.
-        self._open: deque[tuple[int, int]] = deque(maxlen=_SOUNDINGS_REMEMBERED)
+        self._open: deque[tuple[int, int]] = deque(maxlen=2 * _SOUNDINGS_AWAITED)
+        # Those of the last soundings in `_open`, which are not overdue yet.
+        self._deadlines: deque[int] = deque()
+        self._is_unused = False
         self._estimated_at: int | None = None
         self._sounded_in_period = self._bursts_at_sounding = 0
 
@@ -156,19 +191,19 @@ class Schedule:
             # Whoever stops the flowgraph at the end would cut off what the radio still holds.
             return Step.WAIT if self.timeline.backlog(now) else Step.END
         may_send = self.timeline.may_send(now)
-        if self._deadline is not None:
-            # The deadline is out of reach if the clock was set back.
-            if 0 < self._deadline - now <= 2 * self._patience(now):
-                return Step.WAIT
-            self._deadline = None
+        # A deadline is out of reach if the clock was set back.
+        while self._deadlines and not 0 < self._deadlines[0] - now <= 2 * self._patience(now):
+            self._deadlines.popleft()
             self.unanswered += 1
             self.timeouts += 1
-        if not may_send or self.finished:
+        goes_on = self.timeline.runs_by_itself and self._estimated_at is not None
+        if (self._deadlines and not goes_on) or not may_send or self.finished:
             return Step.WAIT
         had_turns = not has_data or self.bursts - self._bursts_at_sounding >= len(
             self._plan.schemes
         )
         due = had_turns and self._period() != self._sounded_in_period
+        due = due and len(self._deadlines) < _SOUNDINGS_AWAITED
         if due or self._estimated_at is None:
             return Step.SOUND
         return Step.DATA if has_data else Step.IDLE
@@ -181,12 +216,13 @@ class Schedule:
         start = self.timeline.book(length)
         self._open.append((self.soundings % NUMBERS, start))
         self.soundings += 1
-        self._deadline = now + self._patience(now)
-        self.timeline.relax()
+        self._deadlines.append(now + self._patience(now))
         return start
 
     def book_data(self, length: int) -> int:
         self.bursts += 1
+        if self._is_unused:
+            self.first_use_age, self._is_unused = self.estimate_age, False
         return self.timeline.book(length)
 
     def accept(self, sounding: int) -> bool:
@@ -196,14 +232,21 @@ class Schedule:
         number = None
         while number != sounding:
             number, self._estimated_at = self._open.popleft()
-        if not self._open:
-            self._deadline, self.unanswered = None, 0
+        self._is_unused = True
+        if (settled := len(self._deadlines) - len(self._open)) > 0:
+            # The estimates that this one has overtaken never came.
+            self.timeouts += settled - 1
+            for _ in range(settled):
+                self._deadlines.popleft()
+        if settled > 0 or not self._open:
+            self.unanswered = 0
         return True
 
     def retune(self, time: int = 0) -> None:
         """Void every estimate, and sound again, though not before `time`."""
         self._open.clear()
-        self._estimated_at = self._deadline = None
+        self._deadlines.clear()
+        self._estimated_at = None
         self.timeline.hold_until(time)
 
     def _period(self) -> int:

@@ -13,7 +13,7 @@ from ..core.scheme import Precoder, Scheme
 from ..core.user_scheme import UserScheme
 from .burst import BurstFormat, unfit_for_bursts
 from .frames import MAX_PACKET_BYTES, Frames
-from .schedule import DeviceTimeline, Plan, Schedule, Step, Timeline
+from .schedule import DeviceTimeline, Plan, Schedule, Step, StreamTimeline, Timeline
 from .sounding import ChannelEstimate
 from .status import TransmitterStatus
 from .transmit import Burst, Modulator
@@ -56,9 +56,12 @@ class Sender:
         self._needs_flush = self.closed = False
         self._idle_since: int | None = None
         echoes = format.cir_length * format.samples_per_symbol
-        timeline = DeviceTimeline if device_rate else Timeline
         self.rate = device_rate or format.sample_rate
-        self.schedule = Schedule(plan, timeline(self.rate, echoes))
+        on_device = DeviceTimeline if plan.timed else StreamTimeline
+        self.schedule = Schedule(
+            plan,
+            on_device(self.rate, echoes, plan.lead) if device_rate else Timeline(self.rate, echoes),
+        )
         self._gives_up = not device_rate and bool(plan.bursts or plan.duration)
         self._precoders: dict[str, Precoder] = {}
         self._counts = TransmitterStatus()
@@ -129,6 +132,7 @@ class Sender:
             clipped=self._clipped,
             peak_to_average_db=self._peak if schedule.soundings else None,
             estimate_age=schedule.estimate_age,
+            first_use_age=schedule.first_use_age,
             stale=schedule.unanswered > 0,
             timeouts=schedule.timeouts,
             queued=len(self._packets),
@@ -154,4 +158,7 @@ class Sender:
     def _counted(self, burst: Burst) -> np.ndarray:
         self._clipped += int(burst.clipped)
         self._peak = max(self._peak, float(burst.peak_to_average_db))
-        return burst.samples
+        if not (padding := self.schedule.timeline.padding):
+            return burst.samples
+        zeros = np.zeros((self._format.antennas, padding), np.complex64)
+        return np.concatenate([zeros, burst.samples, zeros], axis=1)

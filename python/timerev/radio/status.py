@@ -17,6 +17,7 @@ class TransmitterStatus:
     sounding's estimate is overdue, and `timeouts` counts the soundings of which that was true.
     `lead` is how many seconds early a device gets its bursts. `queued` packets wait; those that
     met a full queue are `queue_overflows`, and messages that were no packet `bad_packets`.
+    `first_use_age` is the age that the last estimate had at its first data burst.
     """
 
     bursts: int = 0
@@ -34,6 +35,7 @@ class TransmitterStatus:
     queued: int = 0
     queue_overflows: int = 0
     bad_packets: int = 0
+    first_use_age: float | None = None
 
     def __str__(self) -> str:
         age = "none" if self.estimate_age is None else f"{1e3 * self.estimate_age:.0f} ms old"

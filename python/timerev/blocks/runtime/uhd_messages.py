@@ -10,6 +10,7 @@ LENGTH = pmt.intern("packet_len")
 TX_TIME = pmt.intern("tx_time")
 RX_TIME = pmt.intern("rx_time")
 RX_RATE = pmt.intern("rx_rate")
+_EVENT_CODE = pmt.intern("event_code")
 # Commands after which the phases between the chains may be new.
 TUNING = {"freq", "lo_offset", "lo_freq", "dsp_freq", "tune", "mtune"}
 
@@ -42,8 +43,12 @@ def read_time(value: Any) -> tuple[int, float] | None:
 
 def events(message: Any) -> list[str]:
     """The event codes in a message from a sink's async_msgs port."""
-    codes = entries(pmt.cdr(message)).get("event_code") if pmt.is_pair(message) else None
-    return [] if codes is None else [str(code) for code in items(codes)]
+    # Looked up directly, since each burst brings one of these for each channel.
+    try:
+        codes = pmt.dict_ref(pmt.cdr(message), _EVENT_CODE, pmt.PMT_NIL)
+    except (TypeError, ValueError, RuntimeError):
+        return []
+    return [str(code) for code in items(codes)]
 
 
 def command(message: Any) -> dict[str, Any]:
