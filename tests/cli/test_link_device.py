@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from commands import COMMAND, link_result
 from gnuradio.timerev.cli import main
-from usrp.rig import settings
+from usrp.rig import paced_focusing_db, settings
 
 STEADY = {"drop_rate": 0}
 
@@ -168,3 +168,9 @@ def test_30_microseconds_lost_at_both_ends_cost_no_burst(usrp_rig, rate):
     _, etr = link_result(*device, "--sample-rate", rate, "--bursts", 20)["points"]
     assert (etr["found"], etr["errors"], etr["stale"]) == (20, 0, 0)
     assert etr["soundings"] == rig.report()["bursts"] - 20
+
+
+def test_the_second_receiver_of_a_b210_measures_the_focusing(usrp_rig):
+    device = ["--device", usrp_rig().address(model="B210", paced=1), *SLOW]
+    (point,) = link_result(*device, "--scheme", "tr", "--bursts", 30, "--bystander")["points"]
+    assert point["focusing_db"] == pytest.approx(paced_focusing_db(), abs=0.5)

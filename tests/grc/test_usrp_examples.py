@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import timerev
 from gnuradio.timerev.radio.virtual.front_end import VirtualFrontEnd
-from usrp.rig import settings
+from usrp.rig import paced_focusing_db, settings
 
 ROOM = {"snr_db": 20, "seed": 1}
 BURSTS = 10
@@ -61,6 +61,14 @@ def test_usrp_b210_sounds_precodes_and_decodes(examples, usrp_rig, tmp_path):
     report = run_and_check(examples, "usrp_b210", rig, arguments, tmp_path, 2, 10e6)
     assert sorted(report["streams"]) == [["rx", 2], ["tx", 2]]
     assert report["master_clock"] == 20e6
+
+
+def test_usrp_b210_shows_the_focusing_in_real_time(examples, usrp_rig, tmp_path):
+    arguments = ["--device", usrp_rig().address(model="B210", paced=1), "--sample-rate", "1e6"]
+    shown = f"{DECODED} and 'focusing' in top._receiver_label_label.text()"
+    steps = [{"until": shown, "read": STATUS}]
+    ((_, received),) = examples.run_qt("usrp_b210", steps, tmp_path, arguments)
+    assert received["schemes"]["tr"]["focusing_db"] == pytest.approx(paced_focusing_db(), abs=0.5)
 
 
 def test_usrp_four_channels_sounds_precodes_and_decodes(examples, usrp_rig, tmp_path):

@@ -11,6 +11,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 HERE = Path(__file__).resolve().parent
 _numbers = itertools.count()
 
@@ -107,3 +109,16 @@ class Rig:
 def settings(report, side, name):
     """Every value that a setting was given, in order, on any channel."""
     return [entry for entry in report["settings"] if (entry["side"], entry["name"]) == (side, name)]
+
+
+def paced_focusing_db():
+    """TR's focusing on the channel of paced.h, with two antennas at two samples a symbol."""
+    cirs = np.zeros((2, 2, 4), complex)
+    for receiver, antenna in np.ndindex(2, 2):
+        turn = np.exp(1j * (1 + antenna * (1 + 2 * receiver)))
+        cirs[receiver, antenna, [0, 1 + antenna + receiver]] = 0.4 * turn, 0.2 * turn**2
+    taps = cirs[0, :, ::-1].conj()
+    target, bystander = (
+        np.linalg.norm(sum(map(np.convolve, taps, cir))) / np.linalg.norm(cir) for cir in cirs
+    )
+    return 20 * np.log10(target / bystander)

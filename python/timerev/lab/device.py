@@ -25,9 +25,20 @@ _MOST_UNANSWERED = 20
 class DeviceRun(Run):
     def __init__(self, options: LinkOptions) -> None:
         format = options.format()
-        radio = open_usrp(format, options.device, options.frequency, **options.radio_settings())
+        radio = open_usrp(
+            format,
+            options.device,
+            options.frequency,
+            bystander=options.bystander,
+            **options.radio_settings(),
+        )
         super().__init__(
-            options.device, format, radio.frequency, options.eq_lengths(), options.payload
+            options.device,
+            format,
+            radio.frequency,
+            options.eq_lengths(),
+            options.payload,
+            options.bystander,
         )
         self.notes += [*radio.notes, f"transmitting on {radio.frequency / 1e6:.9g} MHz"]
         timed = options.timing == "timed" if options.timing else takes_timed_bursts(radio.sink)
@@ -48,7 +59,9 @@ class DeviceRun(Run):
             lead=options.lead or DEFAULT_LEAD,
             timed=timed,
         )
-        self._receiver = ListeningShell("receiver", _MonitorSink(format, self.monitor))
+        self._receiver = ListeningShell(
+            "receiver", _MonitorSink(format, self.monitor, options.bystander)
+        )
         self._flowgraph = gr.top_block("timerev link")
         self._flowgraph.handle_sigint = False
         radio.connect(self._flowgraph, self._transmitter, self._receiver)
@@ -96,9 +109,9 @@ class DeviceRun(Run):
 class _MonitorSink(ListeningWorker):
     """Gives a source's samples and gaps to the monitor, and its estimates to the transmitter."""
 
-    def __init__(self, format: BurstFormat, monitor: Monitor) -> None:
+    def __init__(self, format: BurstFormat, monitor: Monitor, bystander: bool) -> None:
         self._decoder = monitor
-        super().__init__("receiver", format, 0)
+        super().__init__("receiver", format, 0, bystander)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._flushed:

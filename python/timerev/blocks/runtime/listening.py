@@ -26,6 +26,9 @@ class ListeningWorker(Block):
         self._format, self._bystander = format, bystander
         super().__init__(name, [SAMPLE] * (1 + bystander), [SAMPLE] * outputs)
         self.gateway.message_port_register_out(messages.ESTIMATE)
+        if bystander:
+            # It has no inlet, and a radio's own buffer holds less than a millisecond.
+            self._enlarge_input_buffers()
         self._rewind()
 
     def _rewind(self) -> None:
