@@ -157,6 +157,9 @@ class Side:
         self._way, self._verb, self.block = way, _VERBS[way], block
         self._channels, self._model = _channel_count(block), _model(block)
         self.is_b210 = self._model == "B210"
+        if way == "rx":
+            # A read that times out, as before a timed start, would park the source for 250 ms.
+            block.set_blkd_input_timer_value(1)
 
     def set_source(self, kind: str, source: str | None) -> None:
         """`kind` is "clock" or "time"."""

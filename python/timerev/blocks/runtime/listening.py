@@ -1,5 +1,6 @@
 """What the receiver and the channel estimator share: gaps, the stream's end, and estimates."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,9 @@ from ...radio.sounding import ChannelEstimate
 from ..base import SAMPLE, Block, Buffers
 from . import messages, tags, uhd_messages
 from .shell import Inlet, Shell
+
+# Seconds of a radio's samples that are worth a call. It hands them over in far smaller frames.
+_BATCH = 0.001
 
 
 class ListeningWorker(Block):
@@ -73,16 +77,18 @@ class ListeningWorker(Block):
                 for callback in self.callbacks:
                     callback(event)
                 self.gateway.message_port_pub(messages.ESTIMATE, messages.estimate_message(event))
+        if self._stamp and end - first < 2 * _BATCH * self._rate:
+            time.sleep(_BATCH)
         return events
 
     def _missing_before(self, offset: int, value: Any) -> int:
-        time = uhd_messages.read_time(value)
-        if time is None:
+        stamp = uhd_messages.read_time(value)
+        if stamp is None:
             raise ValueError(f"an rx_time tag must be (whole seconds, fraction), not {value}")
-        last, self._stamp = self._stamp, (offset, *time)
+        last, self._stamp = self._stamp, (offset, *stamp)
         if last is None:
             return 0
-        elapsed = uhd_messages.ticks(time[0] - last[1], time[1] - last[2], float(self._rate))
+        elapsed = uhd_messages.ticks(stamp[0] - last[1], stamp[1] - last[2], float(self._rate))
         return elapsed - (offset - last[0])
 
 
