@@ -10,6 +10,11 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+-   id: timing_offset
+    label: Timing Offset
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if timing_offset else 'part' }
 
 inputs:
 -   label: received
@@ -35,7 +40,7 @@ outputs:
 
 templates:
     imports: from gnuradio import timerev
-    make: timerev.power_meter(average=${average})
+    make: timerev.power_meter(average=${average}, timing_offset=${timing_offset})
 
 documentation: |-
     Measures the signal, intersymbol interference (ISI) and total power at a receiver, intended or not. The signal is the part of a burst that follows the sent symbols at the precoder's delay. ISI is all the rest, noise included: leave the channel's SNR infinite to measure ISI alone.
@@ -49,5 +54,6 @@ documentation: |-
 
     Parameters
     Average: Yes gives the mean over all bursts so far; No gives each burst's own powers.
+    Timing Offset: as in the One-Tap Receiver. Behind a stock Channel Model give -3, or the signal is counted as ISI.
 
 file_format: 1

@@ -261,3 +261,49 @@ def test_long_filters_end_with_their_channels_and_keep_tags_after_a_restart():
         for block in (symbols, cirs):
             block.rewind()
         out.reset()
+
+
+def behind(between, last):
+    """Six bursts with no ISI go through `between` into `last`, which gets the sent symbols too."""
+    top, sent = gr.top_block(), source(SYMBOLS)
+    precoder, channel = timerev.precoder(CIR, "joint-zf", symbols=500), timerev.miso_channel(CIR)
+    top.connect(sent, precoder)
+    for port in range(3):
+        top.connect((precoder, port), (channel, port))
+    top.connect(channel, *between, last)
+    for block in (*between, last):
+        if isinstance(block, timerev.pilot_correction) or block is last:
+            top.connect(sent, (block, 1))
+    run(top)
+    return last
+
+
+@pytest.mark.parametrize(
+    ("stock", "offset"),
+    [(lambda: blocks.delay(gr.sizeof_gr_complex, 5), 0), (channels.channel_model, -3)],
+)
+def test_a_power_meter_behind_a_block_that_moves_the_samples(stock, offset):
+    meter = behind([stock()], timerev.power_meter(timing_offset=offset))
+    power = abs(timerev.design(CIR, "joint-zf").gain) ** 2
+    assert meter.error is None
+    assert meter.signal_power() == pytest.approx(power, rel=1e-4)
+    assert meter.isi_power() < 1e-5 * power
+
+
+def test_a_power_meter_refuses_a_short_stream_that_lost_its_tags():
+    meter = behind([blocks.tag_gate(gr.sizeof_gr_complex)], timerev.power_meter())
+    assert "no burst tags" in str(meter.error)
+
+
+@pytest.mark.parametrize("offset", [0, -3])
+@pytest.mark.parametrize("after", [timerev.pilot_correction, lambda: blocks.multiply_const_cc(3j)])
+def test_a_shift_is_named_whatever_the_gain(after, offset):
+    between = [channels.channel_model(), timerev.one_tap_receiver(offset), after()]
+    sink = behind(between, timerev.ber_sink("qpsk"))
+    assert sink.error is None if offset else "timing_offset=-3" in str(sink.error)
+
+
+@pytest.mark.parametrize("receivers", [0, 1])
+def test_a_ber_sink_warns_of_a_missing_receiver(receivers, capfd):
+    behind([timerev.one_tap_receiver() for _ in range(receivers)], timerev.ber_sink("qpsk"))
+    assert capfd.readouterr().err.count("has not passed a One-Tap Receiver") == 1 - receivers

@@ -134,6 +134,11 @@ class _Worker(Block):
         first_report = read + every - read % every
         end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
         self._check_sent(symbols_to_check(sent[: end - read], read))
+        if not read and tags.find(self.gateway, tags.DELAY, 0, end):
+            self._warn(
+                "input 0 still has the precoder's delay tag, so it has not passed a One-Tap "
+                "Receiver; unless a block of yours does that work, the rate means nothing"
+            )
         bursts = tags.read_bursts(self.gateway, read, end, "symbols")
         ends = {start: start + (burst.symbols or 0) for start, burst in bursts.items()}
         marks = {read, end, self._realization_ends or end, *ends, *ends.values()}
@@ -186,8 +191,10 @@ class _Worker(Block):
         self.reset()
         return ValueError(
             f"the streams fit only at a shift: received[n] is sent[n{shift:+d}]. A block "
-            f"moves the samples but not their tags. Add {-shift} (times any rate back-off) to the "
-            f"One-Tap Receiver's Timing Offset: one_tap_receiver(timing_offset={-shift})"
+            f"moves the samples but not their tags. Add {-shift} to the One-Tap Receiver's Timing "
+            f"Offset: one_tap_receiver(timing_offset={-shift}). Behind a rate back-off, add the "
+            "samples moved instead. At an unintended receiver this may be an echo: set "
+            "check_shift=False"
         )
 
     def report(self) -> Any:

@@ -10,8 +10,6 @@ from .base import SAMPLE, Block, Buffers
 from .runtime import tags
 
 _FIELDS = ("gain", "delay", "symbols", "rate_backoff", "length_tag")
-# Untagged samples, such as a stock Delay's zeros, that may come before the first burst.
-_LONGEST_LEAD_IN = 2**16
 _UNTAGGED = (
     "the stream does not start with timerev_delay and timerev_gain tags: it must come from a "
     "precoder, through blocks that forward tags"
@@ -107,7 +105,7 @@ class one_tap_receiver(Block):
                 self._cut(offset)
             if offset in bursts:
                 self._begin(offset, bursts[offset])
-        if not self._latest and end > _LONGEST_LEAD_IN:
+        if not self._latest and end > tags.LONGEST_LEAD_IN:
             raise ValueError(_UNTAGGED)
 
     def _begin(self, offset: int, burst: tags.Burst) -> None:
@@ -116,12 +114,7 @@ class one_tap_receiver(Block):
         last = self._latest
         if last and last.burst.symbols and offset <= last.stop - last.delay - last.step:
             raise tags.conflict(offset, f"it lies inside the burst that began at {last.origin}")
-        delay, step = burst.delay + self._timing_offset, burst.rate_backoff
-        if delay < 0:
-            raise ValueError(
-                f"timing_offset must be at least {-burst.delay}, as the pulse's delay is "
-                f"{burst.delay}; not {self._timing_offset}. Delay the samples, but not their tags"
-            )
+        delay, step = tags.moved_delay(burst.delay, self._timing_offset), burst.rate_backoff
         self._cut(offset)
         stop = offset + delay + (burst.symbols or checks.MAX_COUNT) * step
         self._latest = _Span(burst, offset, offset + delay, stop, step, delay, 1 / burst.gain)

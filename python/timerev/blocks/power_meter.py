@@ -3,6 +3,7 @@ import math
 import numpy as np
 from gnuradio import blocks
 
+from ..core import checks
 from .base import SAMPLE, Block, Buffers
 from .runtime import tags
 from .runtime.shell import Shell
@@ -24,16 +25,19 @@ class power_meter(Shell):
 
     average: whether the outputs give the mean so far, or each burst's own powers. The getters
         always give the mean.
+    timing_offset: added to d, as in the One-Tap Receiver. A stock Channel Model needs -3.
 
     Input 0: the channel's output, in tagged bursts, before any receiver.
     Input 1: the sent symbols.
     Outputs 0, 1, 2 (optional): signal, ISI and total, one float for each burst.
     """
 
-    def __init__(self, average: bool = True) -> None:
+    def __init__(self, average: bool = True, timing_offset: int = 0) -> None:
         if not isinstance(average, bool | np.bool_):
             raise TypeError(f"average must be True or False, not {average!r}")
-        worker = _Worker(bool(average))
+        worker = _Worker(
+            bool(average), checks.whole("timing_offset", timing_offset, -(2**31), 2**31)
+        )
         super().__init__("power_meter", worker, None)
         self._worker = worker
         # This makes the outputs optional.
@@ -105,9 +109,16 @@ class _Sums:
         self._held = 0
 
 
+def _untagged(position: int) -> ValueError:
+    return ValueError(
+        f"input 0 has no burst tags at sample {position}: it must be the channel's output, "
+        "before any receiver, and a precoder with a fixed cir must be given symbols"
+    )
+
+
 class _Worker(Block):
-    def __init__(self, average: bool) -> None:
-        self._average = average
+    def __init__(self, average: bool, timing_offset: int) -> None:
+        self._average, self._timing_offset = average, timing_offset
         self._sums = _Sums()
         super().__init__("power_meter", [SAMPLE, SAMPLE], [_POWER] * 3)
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
@@ -123,12 +134,19 @@ class _Worker(Block):
             self._energies = np.zeros(3)
             self._symbols_measured = self.realizations = 0
 
+    def stop(self) -> bool:
+        if self._ends and not self._begun and not self.error:
+            self.error = _untagged(0)
+            self._warn(str(self.error))
+        return super().stop()
+
     def _rewind(self) -> None:
         self.reset()
         # The latest burst: where it begins and ends on input 0, and what its tags say.
         self._begins = self._ends = self._delay = self._symbols = 0
         self._step = 1
         self._spoiled = 0
+        self._begun = False
         self._waits_for_sent = False
 
     def _needs(self) -> list[int]:
@@ -144,6 +162,10 @@ class _Worker(Block):
         cuts = tags.find(self.gateway, tags.END, read, end)
         used = made = 0
         self._waits_for_sent = False
+        if not self._begun:
+            position = self._ends = min(bursts, default=end)
+            if not bursts and end > tags.LONGEST_LEAD_IN:
+                raise _untagged(0)
         while position < end and made < len(outputs[0]):
             if position == self._ends:
                 self._begin(position, bursts.get(position, tags.Burst()))
@@ -173,12 +195,11 @@ class _Worker(Block):
 
     def _begin(self, position: int, burst: tags.Burst) -> None:
         if burst.length is None or burst.symbols is None or burst.delay is None:
-            raise ValueError(
-                f"input 0 has no burst tags at sample {position}: it must be the channel's output, "
-                "before any receiver, and a precoder with a fixed cir must be given symbols"
-            )
+            raise _untagged(position)
+        self._begun = True
         self._begins, self._ends = position, position + burst.length
-        self._symbols, self._delay, self._step = burst.symbols, burst.delay, burst.rate_backoff
+        self._symbols, self._step = burst.symbols, burst.rate_backoff
+        self._delay = tags.moved_delay(burst.delay, self._timing_offset)
         if position + self._delay + (self._symbols - 1) * self._step >= self._ends:
             raise ValueError("a burst must hold its delay and symbols: raise the precoder's guard")
         self._sums.clear()

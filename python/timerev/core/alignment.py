@@ -1,5 +1,7 @@
 """Finds that received symbols are the sent ones at a shift, which makes an error rate useless."""
 
+from collections import Counter
+
 import numpy as np
 
 _SYMBOLS = 8192
@@ -8,6 +10,9 @@ _SYMBOLS_PER_BURST = 1024
 _FEWEST_PAIRS = 32
 # The lags within which a peak must stand alone, and the data must not repeat.
 _NEAR = 16
+# Where the gain is unknown, so many bursts must each have this share of their power at the shift.
+_FEWEST_BURSTS = 4
+_CLEAN_SHARE = 0.7
 
 
 class ShiftEvidence:
@@ -36,14 +41,44 @@ class ShiftEvidence:
     def shift(self) -> int:
         """k if received[n] is sent[n + k] beyond doubt, and is not sent[n]; otherwise 0."""
         received, sent = self._pairs[:, : self._count]
-        if self._count < _FEWEST_PAIRS or not np.isfinite([received, sent]).all():
+        if self._count < _FEWEST_PAIRS or not np.isfinite([received, sent]).all() or _repeats(sent):
             return 0
+        return self._shift_at_unit_gain(received, sent) or self._shift_at_any_gain()
+
+    def _shift_at_unit_gain(self, received: np.ndarray, sent: np.ndarray) -> int:
         shift = _lone_peak(received, sent)
         at = np.arange(max(0, -shift), min(self._count, self._count - shift))
         at = at[self._bursts[at] == self._bursts[at + shift]]
-        if not shift or len(at) < _FEWEST_PAIRS or _repeats(sent):
+        if not shift or len(at) < _FEWEST_PAIRS:
             return 0
         return shift if _fits_only(received[at], sent[at + shift], sent[at]) else 0
+
+    def _shift_at_any_gain(self) -> int:
+        """An AGC, a phase or pilots measured out of step give each burst a gain of its own."""
+        starts = np.flatnonzero(np.diff(self._bursts[: self._count])) + 1
+        bursts = np.split(self._pairs[:, : self._count], starts, axis=1)
+        shifts = [_clean_shift(*burst) for burst in bursts if burst.shape[1] >= _FEWEST_PAIRS]
+        if len(shifts) < _FEWEST_BURSTS:
+            return 0
+        shift, votes = Counter(shifts).most_common(1)[0]
+        return shift if votes >= max(_FEWEST_BURSTS, len(shifts) / 2) else 0
+
+
+def _clean_shift(received: np.ndarray, sent: np.ndarray) -> int:
+    """The lag that holds most of a burst's power while lag 0 holds next to none; otherwise 0."""
+    lags = np.arange(-(len(sent) // 2), len(sent) // 2 + 1)
+    powers = np.abs(_correlation(received, sent)) ** 2
+    shift = int(lags[powers[lags].argmax()])
+    at = np.arange(max(0, -shift), min(len(sent), len(sent) - shift))
+    clean = _share(received[at], sent[at + shift]) > _CLEAN_SHARE
+    # Unrelated symbols share 1 / N of their power on average.
+    return shift if clean and _share(received, sent) < 0.01 + 4 / len(sent) else 0
+
+
+def _share(received: np.ndarray, sent: np.ndarray) -> float:
+    """The part of the received power that one gain on `sent` explains."""
+    both = np.vdot(received, received).real * np.vdot(sent, sent).real
+    return float(abs(np.vdot(sent, received)) ** 2 / both) if both else 0.0
 
 
 def _correlation(received: np.ndarray, sent: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from gnuradio import gr
 END = pmt.intern("timerev_end")
 # On an estimate in the channel-state stream: the true channel, for an ideal receiver's gain.
 CHANNEL = pmt.intern("timerev_channel")
+# Untagged samples, such as a stock Delay's zeros, that may come before the first burst.
+LONGEST_LEAD_IN = 2**16
 
 
 class Burst(NamedTuple):
@@ -29,6 +31,7 @@ class Burst(NamedTuple):
 
 
 _KEYS = {field: pmt.intern(f"timerev_{field}") for field in Burst._fields}
+DELAY = _KEYS["delay"]
 _ENCODERS = {"gain": pmt.from_complex, "length_tag": pmt.intern}
 
 
@@ -67,6 +70,16 @@ def conflict(offset: int, what: str) -> ValueError:
         f"the burst tags at sample {offset} conflict: {what}. If several precoders are added "
         "together, put a Tag Gate behind all but the one whose symbols are wanted here"
     )
+
+
+def moved_delay(delay: int, timing_offset: int) -> int:
+    """Where the pulse peaks, behind blocks that move the samples but not their tags."""
+    if delay + timing_offset < 0:
+        raise ValueError(
+            f"timing_offset must be at least {-delay}, as the pulse's delay is "
+            f"{delay}; not {timing_offset}. Delay the samples, but not their tags"
+        )
+    return delay + timing_offset
 
 
 class ForeignTags:
