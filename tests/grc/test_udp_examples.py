@@ -40,3 +40,9 @@ def answers(user, entrance):
 
 def test_udp_virtual_radio_corrects_errors(examples):
     datagrams_come_through(examples, "udp_virtual_radio", "--snr-db", "5")
+
+
+def test_udp_b210_carries_datagrams_through_uhd(examples, usrp_rig):
+    rig = usrp_rig(snr_db=12, seed=1, impairments={"drop_rate": 0})
+    datagrams_come_through(examples, "udp_b210", "--device", rig.address(model="B210"))
+    assert sorted(rig.report()["streams"]) == [["rx", 2], ["tx", 2]]
