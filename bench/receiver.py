@@ -4,6 +4,9 @@ A recording of the virtual radio is replayed: a sounding, then 0.1 s of QPSK bur
 TR and ETR, at 20 dB with every impairment but dropped samples. The receiver estimates the channel,
 decodes and counts errors. The peer is a stock matched filter, symbol synchroniser and Costas loop,
 which do less: they find no bursts, estimate no channel and count nothing.
+
+One row has a source that gives a USB packet a call, into a stock buffer. Another has packets of
+500 to 1500 bytes in the place of the test symbols. Both are held against the same run of the peer.
 """
 
 import argparse
@@ -15,6 +18,7 @@ from functools import partial
 import numpy as np
 from gnuradio import blocks, digital, gr, timerev
 from gnuradio import filter as filters
+from gnuradio.timerev.radio.frames import Frames
 from gnuradio.timerev.radio.listener import Listener
 from gnuradio.timerev.radio.shaping import pulse_taps
 from gnuradio.timerev.radio.sounding import Estimator
@@ -22,22 +26,24 @@ from gnuradio.timerev.radio.status import ReceiverStatus
 from gnuradio.timerev.radio.transmit import Modulator
 from gnuradio.timerev.radio.virtual.front_end import Impairments, VirtualFrontEnd
 from memory import megabytes
-from timing import time_interleaved
+from timing import Spread, time_interleaved
 
 FORMAT = timerev.BurstFormat()
 SCHEMES = ("tr", "etr")
 BURSTS = 110
 BUFFER_ITEMS = 131_072
+USB_PACKET_ITEMS = 1020
 
 
-def record() -> np.ndarray:
+def record(payload: str = "test") -> np.ndarray:
     radio = VirtualFrontEnd(FORMAT.antennas, impairments=Impairments(drop_rate=0))
-    modulator = Modulator(FORMAT)
+    modulator, random = Modulator(FORMAT, Frames(FORMAT, payload)), np.random.default_rng(0)
     pieces = radio.idle(radio.tail) + radio.process(modulator.sounding(0).samples)
     (estimate,) = Estimator(FORMAT).push(np.concatenate([piece.samples for piece in pieces]))
     for number in range(BURSTS):
         scheme = SCHEMES[number % len(SCHEMES)]
-        burst = modulator.data(number, scheme, timerev.design(estimate.cir, scheme))
+        packet = random.bytes(random.integers(500, 1501)) if payload == "packets" else None
+        burst = modulator.data(number, scheme, timerev.design(estimate.cir, scheme), packet)
         pieces += radio.process(burst.samples)
     return np.concatenate([piece.samples for piece in pieces + radio.idle(radio.tail)])
 
@@ -48,18 +54,23 @@ def check(status: ReceiverStatus, repeats: int) -> None:
         raise RuntimeError(f"{repeats} soundings and {repeats * BURSTS} bursts gave {counts}")
 
 
-def replay(top: gr.top_block, recording: list[complex], repeats: int) -> gr.basic_block:
+def replay(
+    top: gr.top_block, recording: list[complex], repeats: int, call: int = 0
+) -> gr.basic_block:
     source = blocks.vector_source_c(recording, True)
     head = blocks.head(gr.sizeof_gr_complex, repeats * len(recording))
     for block in (source, head):
-        block.set_min_output_buffer(0, BUFFER_ITEMS)
+        if call:
+            block.set_max_noutput_items(call)
+        else:
+            block.set_min_output_buffer(0, BUFFER_ITEMS)
     top.connect(source, head)
     return head
 
 
-def our_block(recording: list[complex], repeats: int) -> None:
-    top, receiver = gr.top_block(), timerev.receiver(FORMAT, SCHEMES)
-    top.connect(replay(top, recording, repeats), receiver)
+def our_block(recording: list[complex], repeats: int, call: int = 0, payload: str = "test") -> None:
+    top, receiver = gr.top_block(), timerev.receiver(FORMAT, SCHEMES, payload=payload)
+    top.connect(replay(top, recording, repeats, call), receiver)
     top.run()
     check(receiver.status(), repeats)
 
@@ -86,17 +97,21 @@ def stock_blocks(recording: list[complex], repeats: int) -> None:
 
 
 def compare_speed(recording: np.ndarray, repeats: int, rounds: int, cpu: bool) -> None:
-    listed = recording.tolist()
+    listed, packets = recording.tolist(), record("packets").tolist()
     chains = {
         "receiver block": partial(our_block, listed, repeats),
+        "in USB packets": partial(our_block, listed, repeats, USB_PACKET_ITEMS),
+        "with packets": partial(our_block, packets, repeats, payload="packets"),
         "on arrays, one core": partial(our_arrays, recording, repeats),
         "stock": partial(stock_blocks, listed, repeats),
     }
     timings = time_interleaved(chains, rounds, 0, time.process_time if cpu else time.perf_counter)
     print(f"{'chain':<22}{'MS/s':>6}  times stock (quartiles)")
     for name in chains:
-        speed = repeats * len(recording) / timings.seconds(name) / 1e6
-        print(f"{name:<22}{speed:>6.1f}  {timings.speedup(name, 'stock')}", flush=True)
+        length = len(packets if name == "with packets" else listed)
+        speed = repeats * length / timings.seconds(name) / 1e6
+        ratios = timings.rounds["stock"] / timings.rounds[name] * length / len(listed)
+        print(f"{name:<22}{speed:>6.1f}  {Spread.of(ratios)}", flush=True)
 
 
 def main() -> None:

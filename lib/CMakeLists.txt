@@ -11,6 +11,7 @@ add_library(timerev_kernels STATIC
     sync_search.cc
     synchronizer.cc
     tail.cc
+    tones.cc
     variant.cc
     simd/direct_convolver.cc
     simd/fft_convolver.cc

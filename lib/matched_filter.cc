@@ -1,9 +1,9 @@
 #include <gnuradio/timerev/matched_filter.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
+#include "phasor.h"
 #include "products.h"
 #include "receiver_loops.h"
 
@@ -13,32 +13,28 @@ Baseband::Baseband(Isa isa, const Sample* x, size_t count, double carrier, size_
                    size_t padding)
     : padded_(count + 2 * padding), padding_(padding) {
     Sample* const out = padded_.data() + padding;
-    const float* const parts = reinterpret_cast<const float*>(x);
-    std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(out),
-                   [](float part) { return std::isfinite(part) ? part : 0; });
     measure_from = std::min(measure_from, count);
-    Sums sums;
-    sum_blocks(isa, out + measure_from, count - measure_from, 1, &sums, 1);
+    Sums lead, sums;
+    sum_blocks(isa, x, measure_from, 0, &lead, 1);
+    sum_blocks(isa, x + measure_from, count - measure_from, 0, &sums, 1);
+    is_finite_ = std::isfinite(lead.energy + sums.energy);
+    if (!is_finite_) {
+        const float* const parts = reinterpret_cast<const float*>(x);
+        std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(out),
+                       [](float part) { return std::isfinite(part) ? part : 0; });
+        x = out;
+        sum_blocks(isa, x + measure_from, count - measure_from, 0, &sums, 1);
+    }
     const double share = 1 / std::max<double>(count - measure_from, 1);
     const double variance = sums.energy * share - power(sums.plain * share);
     const Sample mean(sums.plain * share);
     const double scale = variance > 0 ? std::min(1 / std::sqrt(variance), 1e38) : 0;
 
-    constexpr size_t block = 64;
-    std::array<Sample, block> turns;
-    const Tap step = std::polar(1.0, -two_pi * carrier);
-    Tap turn = 1;
-    for (Sample& entry : turns) {
-        entry = Sample(turn);
-        turn = times(turn, step);
-    }
-    Tap start = scale;
-    for (size_t first = 0; first < count; first += block, start = times(start, turn)) {
-        const Sample factor(start);
-        for (size_t at = 0; at < std::min(block, count - first); ++at) {
-            out[first + at] = times(times(out[first + at] - mean, factor), turns[at]);
-        }
-    }
+    Phasor(-two_pi * carrier)
+        .for_blocks(count, scale,
+                    [&](size_t first, size_t size, Sample factor, const Sample* turns) {
+                        turn_about(isa, x + first, mean, factor, turns, out + first, size);
+                    });
 }
 
 MatchedFilter::MatchedFilter(Isa isa, const Sample* table, size_t rows, size_t length)

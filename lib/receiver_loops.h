@@ -9,17 +9,27 @@ namespace gr::timerev {
 // In double precision, so that any level and a large DC offset are safe.
 struct Sums {
     Tap plain;
-    Tap half, full, far;  // of the products with x one, two and `reach` blocks later
+    Tap product;  // of x some way later and conj(x)
     double energy = 0;
 
     Sums operator+(const Sums& other) const {
-        return {plain + other.plain, half + other.half, full + other.full, far + other.far,
-                energy + other.energy};
+        return {plain + other.plain, product + other.product, energy + other.energy};
     }
 };
 
-// A product has no meaning where its partner would lie beyond the end.
-void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks);
+// The sums over each of `blocks` blocks of `hop` samples. Reads `lag` samples beyond them.
+void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t lag, Sums* sums, size_t blocks);
+
+// out[n] = (x[n] - mean) * factor * turns[n]. `out` may be `x`.
+void turn_about(Isa isa, const Sample* x, Sample mean, Sample factor, const Sample* turns,
+                Sample* out, size_t count);
+
+// y[n] += (x[n] - mean) * factor
+void add_scaled(Isa isa, const Sample* x, Sample mean, Sample factor, Sample* y, size_t count);
+
+// The angle of each x, and the unit phasor of each angle; both good to 1e-6.
+void angles_of(Isa isa, const Sample* x, float* angles, size_t count);
+void phasors_of(Isa isa, const double* angles, Sample* out, size_t count);
 
 // The sum of a * conj(b), in single precision.
 Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count);

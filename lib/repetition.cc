@@ -14,10 +14,6 @@ namespace {
 
 // Behind a pure tone or a constant, only rounding is left. This share of the power hides it.
 constexpr double least_energy_share = 1e-6;
-// What is left once a tone is taken away is known no better than this share of the whole.
-constexpr double tone_uncertainty = 0.01;
-// The squared correlation coefficient, a whole preamble apart, that only a tone reaches.
-constexpr double least_persistence = 0.2;
 // A preamble's periods add up in phase to as much as its neighbouring periods correlate.
 constexpr double least_coherence = 0.6;
 // How far, in radians a period, noise or a tone may have bent the correlation.
@@ -26,7 +22,6 @@ constexpr size_t fold_groups = 24;
 
 struct Window {
     size_t block;
-    Tap tone;  // what a tone may add to the correlation
     double strength;
     // The energy that repeats, weighted steeply by strength. Strength alone would prefer the faint
     // ringing before a burst, and energy alone the data of a stronger one.
@@ -68,8 +63,7 @@ public:
         Tap turn = sums.energy > 0 ? std::min(1 / std::sqrt(sums.energy), 1e38) : 0;
         for (size_t index = 0; index < periods; ++index, x += period, turn = times(turn, step)) {
             Sample* const group = &groups_[index / group_ * period];
-            const Sample factor(turn);
-            for (size_t at = 0; at < period; ++at) group[at] += times(x[at] - mean, factor);
+            add_scaled(isa, x, mean, Sample(turn), group, period);
         }
     }
 
@@ -89,47 +83,26 @@ private:
     std::vector<Sample> turns_, groups_, sums_;
 };
 
-// A tone was there before the preamble, keeps its phase into it, and turns twice as far in a period
-// as in half of one.
-Tap tone_in(const Sums& now, const Sums& earlier, double threshold) {
-    const double size = power(earlier.full), least = threshold * earlier.energy;
-    if (!(size > least * least && power(earlier.far) > size / 2)) return 0;
-    const Tap expected = times(earlier.half, earlier.half) / std::sqrt(power(earlier.half));
-    const bool fits = power(earlier.full - expected) < size / 16;
-    return fits && 0.8 * size < now.energy * now.energy ? earlier.full : 0;
+// The covariance of the window at `now` with the one a period later: a DC offset drops out.
+// `share` is one over a window's samples.
+inline Sums centred(const Sums* now, double share) {
+    const double raw = (now->energy + now[2].energy) / 2;
+    const double steady = (power(now->plain) + power(now[2].plain)) * share / 2;
+    return {now->plain, now->product - times_conj(now[2].plain, now->plain) * share,
+            std::max(raw - steady, least_energy_share * raw)};
 }
 
-// Turns the sums into covariances, so that a DC offset drops out.
-std::vector<Window> windows_above(double threshold, std::vector<Sums>& sums, size_t reach,
+std::vector<Window> windows_above(double threshold, const std::vector<Sums>& sums, size_t reach,
                                   size_t terms) {
     const double share = 1 / double(terms);
     std::vector<Window> above;
     for (size_t at = 0; at + reach <= sums.size(); ++at) {
-        Sums& now = sums[at];
-        const Sums& later = sums[at + 2];
-        now.half -= times_conj(sums[at + 1].plain, now.plain) * share;
-        now.full -= times_conj(later.plain, now.plain) * share;
-        const double raw = (now.energy + later.energy) / 2, least = least_energy_share * raw;
-        now.energy = std::max(raw - (power(now.plain) + power(later.plain)) * share / 2, least);
-        if (at < reach) continue;
-
-        Sums& earlier = sums[at - reach];
-        earlier.far -= times_conj(now.plain, earlier.plain) * share;
-        const Tap tone = tone_in(now, earlier, threshold);
-        // Where a tone's angle is unclear, its size still shows in what persists.
-        const bool persists = power(earlier.far) > least_persistence * earlier.energy * now.energy;
-        double own = power(now.full - tone), energy = now.energy;
-        if (tone != 0.0 || persists) {
-            const double size = std::sqrt(power(earlier.far));
-            if (tone == 0.0) own = std::pow(std::max(std::sqrt(own) - size, 0.0), 2);
-            energy = std::max(energy - size, tone_uncertainty * energy);
-        }
-        if (!(own > threshold * threshold * energy * energy)) continue;
-        const double repeated = std::min(std::sqrt(own), energy);
-        // Data that only looked like a tone must not outrank a clear preamble.
-        const double strength = std::min(repeated / energy, energy == now.energy ? 1.0 : 0.8);
-        const double square = strength * strength;
-        above.push_back({at, tone, strength, repeated * square * square / (1.005 - strength)});
+        const Sums now = centred(&sums[at], share);
+        const double own = power(now.product);
+        if (!(own > threshold * threshold * now.energy * now.energy)) continue;
+        const double repeated = std::min(std::sqrt(own), now.energy);
+        const double strength = repeated / now.energy, square = strength * strength;
+        above.push_back({at, strength, repeated * square * square / (1.005 - strength)});
     }
     return above;
 }
@@ -152,33 +125,29 @@ bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
 }
 
 // The angle by which the preamble turns in a period, if the window holds one.
-std::optional<double> confirm(Isa isa, size_t block, Tap tone, const std::vector<Sums>& sums,
-                              const Sample* x, size_t hop, size_t reach) {
-    const Tap own = sums[block].full - tone;
-    const double rough = std::arg(own);
+std::optional<double> confirm(Isa isa, size_t block, const std::vector<Sums>& sums, const Sample* x,
+                              size_t hop, size_t reach) {
     const size_t periods = reach / 2;
-    const auto fold = [&](size_t first) {
-        return Fold(isa, x + first * hop, 2 * hop, periods, rough, sums[first]);
-    };
-    Fold now = fold(block);
-    std::optional<Fold> with_tone;
-    if (tone != 0.0) with_tone = fold(block - reach);
+    const double share = 1 / double((reach - 2) * hop);
+    const Sums here = centred(&sums[block], share), earlier = centred(&sums[block - reach], share);
+    const double rough = std::arg(here.product);
+    Fold now(isa, x + block * hop, 2 * hop, periods, rough, here);
 
     // Three angles to the peak's half width.
     const double step = two_pi / (3.0 * double(periods));
     const double steps = std::ceil(angle_slack / step), first = rough - steps * step;
     std::vector<double> energies(2 * size_t(steps) + 1);
-    for (size_t at = 0; at < energies.size(); ++at) {
-        const double angle = first + double(at) * step;
-        energies[at] = now.energy(angle) - (with_tone ? with_tone->energy(angle) : 0);
-    }
+    for (size_t at = 0; at < energies.size(); ++at)
+        energies[at] = now.energy(first + double(at) * step);
     const auto best = std::max_element(energies.begin() + 1, energies.end() - 1);
     const double angle = first + double(best - energies.begin()) * step;
-    if (!(*best >= least_coherence * std::abs(own))) return std::nullopt;
+    if (!(*best >= least_coherence * std::abs(here.product))) return std::nullopt;
     // What added up just as well before is a weak tone, or several.
-    const double louder = std::max(1.0, sums[block - reach].energy / sums[block].energy);
-    const double before = with_tone ? 0 : fold(block - reach).energy(angle) / louder;
-    if (2 * before > *best && 4 * (*best - before) < sums[block].energy) return std::nullopt;
+    const double louder = std::max(1.0, earlier.energy / here.energy);
+    const double before =
+        Fold(isa, x + (block - reach) * hop, 2 * hop, periods, rough, earlier).energy(angle) /
+        louder;
+    if (2 * before > *best && 4 * (*best - before) < here.energy) return std::nullopt;
     const double bend = 2 * best[0] - best[-1] - best[1];
     return angle + (bend > 0 ? step * std::clamp((best[1] - best[-1]) / (2 * bend), -1., 1.) : 0);
 }
@@ -189,30 +158,41 @@ std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search
                                          size_t count, size_t first_block) {
     const size_t reach = search.blocks + 2, hop = search.hop / search.merge;
     std::vector<Sums> sums(count / search.hop);
-    if (sums.size() < 4 * reach) return {};
+    if (sums.size() < 3 * reach) return {};
     std::vector<Sample> merged(search.merge > 1 ? sums.size() * hop : 0);
     for (size_t at = 0; at < merged.size(); ++at) {
         merged[at] = std::accumulate(x + at * search.merge, x + (at + 1) * search.merge, Sample());
     }
     if (search.merge > 1) x = merged.data();
-    sum_blocks(isa, x, hop, reach, sums.data(), sums.size());
+    sum_blocks(isa, x, hop, 2 * hop, sums.data(), sums.size() - 2);
+    sum_blocks(isa, x + (sums.size() - 2) * hop, hop, 0, &sums[sums.size() - 2], 2);
     sum_windows(sums, search.blocks, first_block);
 
     const auto above = windows_above(search.threshold, sums, reach, search.blocks * hop);
     std::vector<Repetition> found;
     for (size_t index = 0; index < above.size(); ++index) {
         const Window& window = above[index];
-        if (window.block < 2 * reach || window.block + 2 * reach > sums.size()) continue;
+        if (window.block < reach || window.block + 2 * reach > sums.size()) continue;
         if (!is_peak(above, index, reach)) continue;
-        auto angle = confirm(isa, window.block, window.tone, sums, x, hop, reach);
-        // Now and then, data look like a tone.
-        if (!angle && window.tone != 0.0)
-            angle = confirm(isa, window.block, 0, sums, x, hop, reach);
+        const auto angle = confirm(isa, window.block, sums, x, hop, reach);
         if (!angle) continue;
         found.push_back(
             {window.block, *angle / (two_pi * 2 * double(search.hop)), window.strength});
     }
     return found;
+}
+
+double repetition_strength(Isa isa, const Sample* x, size_t count, size_t lag) {
+    if (lag >= count) return 0;
+    Sums head, tail, start;
+    sum_blocks(isa, x, count - lag, lag, &head, 1);
+    sum_blocks(isa, x + count - lag, lag, 0, &tail, 1);
+    sum_blocks(isa, x, lag, 0, &start, 1);
+    const Sums all = head + tail;
+    const Tap mean = all.plain / double(count);
+    const Tap product = head.product - times_conj(all.plain - start.plain, mean) -
+                        times_conj(mean, head.plain) + power(mean) * double(count - lag);
+    return std::abs(product) / (all.energy - power(mean) * double(count));
 }
 
 }  // namespace gr::timerev

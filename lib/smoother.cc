@@ -57,8 +57,9 @@ struct Filter {
 };
 
 // The common factor of all variances is unknown, and takes its likeliest value for each rate.
-double likeliest_rate(const std::vector<Observation>& seen, Prior prior, Values values) {
-    constexpr size_t pairs = walk_rates.size() / 2;
+template <size_t pairs>
+double likeliest_rate(const std::vector<Observation>& seen, Prior prior, Values values,
+                      size_t allowed) {
     Filter<Pair> filters[pairs];
     Pair squares[pairs] = {}, logs[pairs] = {}, products[pairs];
     std::fill_n(filters, pairs, Filter<Pair>(seen[0], prior.slope_variance));
@@ -78,23 +79,30 @@ double likeliest_rate(const std::vector<Observation>& seen, Prior prior, Values 
             products[pair] = Pair{1, 1};
         }
     }
-    std::array<double, walk_rates.size()> costs;
+    std::array<double, 2 * pairs> costs;
     for (size_t rate = 0; rate < costs.size(); ++rate) {
         costs[rate] = double(seen.size() - 1) * std::log(squares[rate / 2][rate % 2] + 1e-300) +
                       logs[rate / 2][rate % 2] + (rate ? walk_penalty : 0);
     }
-    const auto allowed =
-        std::upper_bound(walk_rates.begin() + 1, walk_rates.end(), prior.fastest_walk);
-    const auto best =
-        std::min_element(costs.begin(), costs.begin() + (allowed - walk_rates.begin()));
+    const auto best = std::min_element(costs.begin(), costs.begin() + allowed);
     return walk_rates[size_t(best - costs.begin())];
+}
+
+// Tries no more rates than the prior allows.
+double walk_rate_of(const std::vector<Observation>& seen, Prior prior, Values values) {
+    constexpr std::array searches{likeliest_rate<1>, likeliest_rate<2>, likeliest_rate<3>,
+                                  likeliest_rate<4>};
+    const size_t allowed =
+        size_t(std::upper_bound(walk_rates.begin() + 1, walk_rates.end(), prior.fastest_walk) -
+               walk_rates.begin());
+    return searches[(allowed - 1) / 2](seen, prior, values, allowed);
 }
 
 }  // namespace
 
 std::vector<double> smooth(const std::vector<Observation>& seen, Prior prior, Values values) {
     if (seen.empty()) return {};
-    const double walk_rate = likeliest_rate(seen, prior, values);
+    const double walk_rate = walk_rate_of(seen, prior, values);
     Filter<double> filter(seen[0], prior.slope_variance);
     std::vector<Filter<double>> filtered(seen.size(), filter);
     for (size_t at = 1; at < seen.size(); ++at) {

@@ -1,5 +1,8 @@
 #include "receiver_loops.h"
 
+#include <algorithm>
+#include <cmath>
+
 #include "products.h"
 #include "simd/targets.h"
 
@@ -23,61 +26,128 @@ HWY_INLINE Wide load_wide(const Sample* x) {
     return hn::PromoteTo(wide, hn::LoadU(hn::Rebind<float, decltype(wide)>(), as_floats(x)));
 }
 
-HWY_INLINE Tap total(Wide v) {
-    double parts[4] = {};
-    hn::StoreU(v, wide, parts);
-    return {parts[0] + parts[2], parts[1] + parts[3]};
+template <class Tag, class Vector>
+HWY_INLINE auto total(Tag, Vector v) {
+    using Real = hn::TFromD<Tag>;
+    constexpr hn::CappedTag<Real, 16 / sizeof(Real)> quad;
+    Real parts[4] = {};
+    if constexpr (hn::MaxLanes(Tag()) > hn::MaxLanes(quad)) {
+        hn::StoreU(hn::Add(hn::LowerHalf(quad, v), hn::UpperHalf(quad, v)), quad, parts);
+    } else {
+        hn::StoreU(v, quad, parts);
+    }
+    if constexpr (sizeof(Real) == 8)
+        return Tap(parts[0], parts[1]);
+    else
+        return Sample(parts[0] + parts[2], parts[1] + parts[3]);
 }
 
-HWY_INLINE Sample total(Narrow v) {
-    float parts[8] = {};
-    hn::StoreU(v, narrow, parts);
-    return {(parts[0] + parts[4]) + (parts[2] + parts[6]),
-            (parts[1] + parts[5]) + (parts[3] + parts[7])};
-}
-
-// The sum of later * conj(now), from products with `now` and with its parts swapped.
-struct Correlation {
-    HWY_INLINE Correlation() : straight(hn::Zero(wide)), crossed(hn::Zero(wide)) {}
-
-    HWY_INLINE void add(const Sample* later, Wide now, Wide swapped) {
-        const Wide value = load_wide(later);
-        straight = hn::MulAdd(value, now, straight);
-        crossed = hn::MulAdd(value, swapped, crossed);
-    }
-
-    HWY_INLINE Tap sum() const {
-        return total(hn::OddEven(hn::Sub(crossed, hn::Reverse2(wide, crossed)),
-                                 hn::Add(straight, hn::Reverse2(wide, straight))));
-    }
-
-    Wide straight, crossed;
-};
-
-void sum_each_block(const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks) {
+void sum_each_block(const Sample* x, size_t hop, size_t lag, Sums* sums, size_t blocks) {
     constexpr size_t step = hn::MaxLanes(wide) / 2;
     for (size_t block = 0; block < blocks; ++block, x += hop) {
-        const auto later = [&](size_t by) { return block + by < blocks ? x + by * hop : x; };
-        const Sample *const next = later(1), *const second = later(2), *const last = later(reach);
-        Wide plain = hn::Zero(wide), energy = plain;
-        Correlation half, full, far;
+        Wide plain = hn::Zero(wide), energy = plain, straight = plain, crossed = plain;
         size_t at = 0;
         for (; at + step <= hop; at += step) {
-            const Wide now = load_wide(x + at), swapped = hn::Reverse2(wide, now);
+            const Wide now = load_wide(x + at), later = load_wide(x + at + lag);
             plain = hn::Add(plain, now);
             energy = hn::MulAdd(now, now, energy);
-            half.add(next + at, now, swapped);
-            full.add(second + at, now, swapped);
-            far.add(last + at, now, swapped);
+            straight = hn::MulAdd(later, now, straight);
+            crossed = hn::MulAdd(later, hn::Reverse2(wide, now), crossed);
         }
-        const Tap squares = total(energy);
-        Sums sum{total(plain), half.sum(), full.sum(), far.sum(), squares.real() + squares.imag()};
+        const Wide product = hn::OddEven(hn::Sub(crossed, hn::Reverse2(wide, crossed)),
+                                         hn::Add(straight, hn::Reverse2(wide, straight)));
+        const Tap squares = total(wide, energy);
+        sums[block] = {total(wide, plain), total(wide, product), squares.real() + squares.imag()};
         for (; at < hop; ++at) {
             const Tap now(x[at]);
-            sum = sum + Sums{now, times_conj(Tap(next[at]), now), times_conj(Tap(second[at]), now),
-                             times_conj(Tap(last[at]), now), power(now)};
+            sums[block] = sums[block] + Sums{now, times_conj(Tap(x[at + lag]), now), power(now)};
         }
-        sums[block] = sum;
+    }
+}
+
+HWY_INLINE Floats everywhere(Sample x) {
+    return hn::OddEven(hn::Set(df, x.imag()), hn::Set(df, x.real()));
+}
+
+HWY_INLINE Floats scaled(Floats v, Sample factor) {
+    return hn::MulAdd(hn::Reverse2(df, v), imaginary_factor(factor.imag()),
+                      hn::Mul(v, hn::Set(df, factor.real())));
+}
+
+void turn_all(const Sample* x, Sample mean, Sample factor, const Sample* turns, Sample* out,
+              size_t count) {
+    const Floats centre = everywhere(mean), signs = imaginary_factor(1);
+    size_t at = 0;
+    for (; at + lanes / 2 <= count; at += lanes / 2) {
+        const Floats v = scaled(hn::Sub(hn::LoadU(df, as_floats(x + at)), centre), factor);
+        const Floats turn = hn::LoadU(df, as_floats(turns + at));
+        const Floats swapped = hn::Reverse2(df, turn);
+        hn::StoreU(hn::MulAdd(hn::Mul(hn::Reverse2(df, v), signs), hn::OddEven(turn, swapped),
+                              hn::Mul(v, hn::OddEven(swapped, turn))),
+                   df, as_floats(out + at));
+    }
+    for (; at < count; ++at) out[at] = times(times(x[at] - mean, factor), turns[at]);
+}
+
+void add_all(const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
+    const Floats centre = everywhere(mean);
+    size_t at = 0;
+    for (; at + lanes / 2 <= count; at += lanes / 2) {
+        const Floats v = scaled(hn::Sub(hn::LoadU(df, as_floats(x + at)), centre), factor);
+        hn::StoreU(hn::Add(hn::LoadU(df, as_floats(y + at)), v), df, as_floats(y + at));
+    }
+    for (; at < count; ++at) y[at] += times(x[at] - mean, factor);
+}
+
+// The sum of (-square)^n times each coefficient, the highest first.
+template <size_t terms>
+HWY_INLINE Floats alternating(Floats square, const float (&coefficients)[terms]) {
+    Floats sum = hn::Zero(df);
+    TIMEREV_UNROLL
+    for (size_t n = 0; n < terms; ++n)
+        sum = hn::NegMulAdd(sum, square, hn::Set(df, coefficients[n]));
+    return sum;
+}
+
+void all_angles(const Sample* x, float* angles, size_t count) {
+    constexpr float series[] = {1 / 13.f, 1 / 11.f, 1 / 9.f, 1 / 7.f, 1 / 5.f, 1 / 3.f, 1};
+    const Floats quarter = hn::Set(df, float(two_pi / 4));
+    for (size_t at = 0; at < count; at += lanes) {
+        const size_t used = std::min(lanes, count - at);
+        Sample in[lanes] = {};
+        float out[lanes];
+        std::copy_n(x + at, used, in);
+        const Split v = load_interleaved(as_floats(in));
+        const Floats a = hn::Abs(v.re), b = hn::Abs(v.im);
+        const Floats ratio = hn::Div(hn::Min(a, b), hn::Max(hn::Max(a, b), hn::Set(df, 1e-37f)));
+        // The tangent of half the angle is small enough for Gregory's series.
+        const Floats one = hn::Set(df, 1);
+        const Floats half = hn::Div(ratio, hn::Add(one, hn::Sqrt(hn::MulAdd(ratio, ratio, one))));
+        Floats angle = hn::Mul(hn::Add(half, half), alternating(hn::Mul(half, half), series));
+        angle = hn::IfThenElse(hn::Gt(b, a), hn::Sub(quarter, angle), angle);
+        angle = hn::IfThenElse(hn::Lt(v.re, hn::Zero(df)),
+                               hn::Sub(hn::Add(quarter, quarter), angle), angle);
+        hn::StoreU(hn::CopySign(angle, v.im), df, out);
+        std::copy_n(out, used, angles + at);
+    }
+}
+
+void all_phasors(const double* angles, Sample* out, size_t count) {
+    constexpr float cosine[] = {
+        1 / 479001600.f, 1 / 3628800.f, 1 / 40320.f, 1 / 720.f, 1 / 24.f, 1 / 2.f, 1};
+    constexpr float sine[] = {1 / 39916800.f, 1 / 362880.f, 1 / 5040.f, 1 / 120.f, 1 / 6.f, 1};
+    for (size_t at = 0; at < count; at += lanes) {
+        const size_t used = std::min(lanes, count - at);
+        float halves[lanes] = {};
+        Sample result[lanes];
+        for (size_t n = 0; n < used; ++n) {
+            const double turns = angles[at + n] * (1 / two_pi);
+            halves[n] = float((turns - std::rint(turns)) * (two_pi / 2));
+        }
+        const Floats half = hn::LoadU(df, halves), square = hn::Mul(half, half);
+        const Split root(alternating(square, cosine), hn::Mul(half, alternating(square, sine)));
+        store_interleaved(mul(root, root), as_floats(result));
+        std::copy_n(result, used, out + at);
     }
 }
 
@@ -91,25 +161,43 @@ Sample inner_product_of(const Sample* a, const Sample* b, size_t count) {
         straight = hn::MulAdd(x, y, straight);
         crossed = hn::MulAdd(x, hn::Reverse2(narrow, y), crossed);
     }
-    const Sample real = total(straight), imag = total(crossed);
+    const Sample real = total(narrow, straight), imag = total(narrow, crossed);
     Sample sum(real.real() + real.imag(), imag.imag() - imag.real());
     for (; at < count; ++at) sum += times_conj(a[at], b[at]);
     return sum;
+}
+
+// The vectors of a group share the word's broadcasts, and their sums do not wait for each other.
+template <size_t group>
+HWY_INLINE void correlate_group(const Sample* y, size_t stride, const Sample* word, size_t length,
+                                Sample* out) {
+    Floats by_real[group], by_imag[group];
+    TIMEREV_UNROLL
+    for (size_t k = 0; k < group; ++k) by_real[k] = by_imag[k] = hn::Zero(df);
+    for (size_t n = 0; n < length; ++n, y += stride) {
+        TIMEREV_UNROLL
+        for (size_t k = 0; k < group; ++k) {
+            const Floats v = hn::LoadU(df, as_floats(y) + k * lanes);
+            by_real[k] = hn::MulAdd(v, hn::Set(df, word[n].real()), by_real[k]);
+            by_imag[k] = hn::MulAdd(v, hn::Set(df, word[n].imag()), by_imag[k]);
+        }
+    }
+    TIMEREV_UNROLL
+    for (size_t k = 0; k < group; ++k) {
+        hn::StoreU(hn::MulAdd(hn::Reverse2(df, by_imag[k]), imaginary_factor(-1), by_real[k]), df,
+                   as_floats(out) + k * lanes);
+    }
 }
 
 void correlate_lags(const Sample* y, size_t stride, const Sample* word, size_t length, Sample* out,
                     size_t lags) {
     constexpr size_t step = lanes / 2;
     size_t lag = 0;
+    for (; lag + 4 * step <= lags; lag += 4 * step) {
+        correlate_group<4>(y + lag, stride, word, length, out + lag);
+    }
     for (; lag + step <= lags; lag += step) {
-        Floats by_real = hn::Zero(df), by_imag = by_real;
-        for (size_t n = 0; n < length; ++n) {
-            const Floats v = hn::LoadU(df, as_floats(y + lag + n * stride));
-            by_real = hn::MulAdd(v, hn::Set(df, word[n].real()), by_real);
-            by_imag = hn::MulAdd(v, hn::Set(df, word[n].imag()), by_imag);
-        }
-        const Floats sum = hn::MulAdd(hn::Reverse2(df, by_imag), imaginary_factor(-1), by_real);
-        hn::StoreU(sum, df, as_floats(out + lag));
+        correlate_group<1>(y + lag, stride, word, length, out + lag);
     }
     for (; lag < lags; ++lag) {
         out[lag] = 0;
@@ -154,7 +242,7 @@ HWY_INLINE void apply_to_group(const BlendedTaps& taps, const Sample* x, size_t 
         }
     }
     TIMEREV_UNROLL
-    for (size_t n = 0; n < group; ++n) out[n] = total(sums[n]);
+    for (size_t n = 0; n < group; ++n) out[n] = total(narrow, sums[n]);
 }
 
 void apply_to_all(const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
@@ -170,8 +258,25 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::timerev {
 
-void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t reach, Sums* sums, size_t blocks) {
-    TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, reach, sums, blocks);
+void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t lag, Sums* sums, size_t blocks) {
+    TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, lag, sums, blocks);
+}
+
+void turn_about(Isa isa, const Sample* x, Sample mean, Sample factor, const Sample* turns,
+                Sample* out, size_t count) {
+    TIMEREV_DISPATCH(isa, turn_all)(x, mean, factor, turns, out, count);
+}
+
+void add_scaled(Isa isa, const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
+    TIMEREV_DISPATCH(isa, add_all)(x, mean, factor, y, count);
+}
+
+void angles_of(Isa isa, const Sample* x, float* angles, size_t count) {
+    TIMEREV_DISPATCH(isa, all_angles)(x, angles, count);
+}
+
+void phasors_of(Isa isa, const double* angles, Sample* out, size_t count) {
+    TIMEREV_DISPATCH(isa, all_phasors)(angles, out, count);
 }
 
 Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count) {

@@ -76,7 +76,7 @@ class Synchronizer:
         preamble_length: int,
         sync_word: ArrayLike,
         header_length: int,
-        pilot_positions: Sequence[int],
+        pilot_spacing: int,
         pilots: ArrayLike,
         points: ArrayLike,
     ) -> None: ...
@@ -84,12 +84,23 @@ class Synchronizer:
         self, x: ArrayLike, position: float, carrier: float, reach: int, least_match: float
     ) -> tuple[float, float, _Samples] | None: ...
     def track(
-        self, x: ArrayLike, position: float, carrier: float, header: ArrayLike
-    ) -> tuple[float, float, float, _Samples, _Samples]: ...
+        self,
+        x: ArrayLike,
+        position: float,
+        carrier: float,
+        header: ArrayLike,
+        length: int,
+        decide: bool,
+    ) -> tuple[float, float, float, _Samples, _Samples | None, float, bool]: ...
 
 def repetitions(
     x: ArrayLike, first_block: int, hop: int, blocks: int, merge: int, threshold: float
 ) -> list[tuple[int, float, float]]: ...
+def repetition_strength(x: ArrayLike, lag: int) -> float: ...
+def project_out(x: _Samples, basis: ArrayLike, length: int) -> None: ...
+def remove_tone(
+    x: _Samples, first: int, last: int, frequency: float, reach: float, least_share: float
+) -> float | None: ...
 def stream_key(seed: int, realization: int, purpose: int) -> int: ...
 def gaussian(
     key: int, position: int, out: _Samples, power: float = 1.0, add: bool = False

@@ -46,7 +46,7 @@ def filter_calls(kind, inputs, outputs):
 
 X, OUT, CIR = noise(37), noise(38)[1:], noise(2, 5, dtype=complex)
 REPEATING = np.concatenate([noise(200), np.tile(noise(8), 8), noise(201)])
-LAYOUT = (noise(3, 5, dtype="f4"), 2, 4, 16, np.tile(QPSK, 8), 4, [36, 41, 50], QPSK[:3], QPSK)
+LAYOUT = (noise(3, 5, dtype="f4"), 2, 4, 16, np.tile(QPSK, 8), 4, 5, QPSK[:3], QPSK)
 FIND, TRACK = (method(kernels.Synchronizer, name, len(LAYOUT)) for name in ("find", "track"))
 COUNT = method(kernels.ErrorCounter, "count", 5)
 FUNCTIONS = {
@@ -68,6 +68,9 @@ FUNCTIONS = {
     "resample": (noise(5, 4, dtype="f4"), 0.01, X, 0, OUT, 3),
     "rotate": (X, 1, 2**60, noise(37, dtype="f4"), 0.01),
     "convert": (X, OUT, -1.0, 1.0, 0.25),
+    "repetition_strength": (X, 5),
+    "project_out": (OUT, noise(16), 8),
+    "remove_tone": (OUT, 3, 30, 0.1, 0.01, 0.0),
     "repetitions": (REPEATING, 0, 4, 10, 2, 0.3),
 }
 CALLS = {
@@ -82,7 +85,7 @@ CALLS = {
     ),
     "ErrorCounter.count": (COUNT, QPSK, 50, 5, 2, False, 1, 2, [(CIR[0], 1j, [0.5, 2.0])]),
     "Synchronizer.find": (FIND, *LAYOUT, noise(200), 40.0, 0.01, 4, 0.0),
-    "Synchronizer.track": (TRACK, *LAYOUT, noise(200), 40.0, 0.01, QPSK),
+    "Synchronizer.track": (TRACK, *LAYOUT, noise(200), 40.0, 0.01, QPSK, 8, True),
 }
 # These take no arrays, and end the process that calls them.
 WATCHDOG = {"exit_after_interrupt", "exit_on_hangup", "spare_process"}

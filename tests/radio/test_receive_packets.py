@@ -70,3 +70,12 @@ def test_a_packet_that_breaks_off_is_given_and_hides_no_other():
     second = 1000 + 2 * len(link.sent[0])
     payloads, counters = link.decode([link.samples[:9000], np.zeros(500), link.samples[second:]])
     assert link.contents(payloads) == [None, *link.packets[1:]] and counters == Counters(3, cut=1)
+
+
+def test_what_a_gap_cuts_from_a_packet_is_zero():
+    link = Link([1000])
+    (whole,), _ = link.decode([link.samples])
+    (cut,), counters = link.decode([link.samples[:6000]])
+    assert counters == Counters(1, cut=1)
+    np.testing.assert_allclose(cut.received[:1900], whole.received[:1900], atol=0.1)
+    assert not cut.received[2100:].any()

@@ -188,8 +188,8 @@ private:
             for (size_t antenna = 0; antenna < frame->samples.size() / frame->count; ++antenna) {
                 const float turn = 1 + antenna * (1 + 2 * receiver);
                 add_path(*frame, antenna, 0, std::polar(0.4f, turn), out, count);
-                add_path(*frame, antenna, 2 + 2 * (antenna + receiver),
-                         std::polar(0.2f, 2 * turn), out, count);
+                add_path(*frame, antenna, 2 + 2 * (antenna + receiver), std::polar(0.2f, 2 * turn),
+                         out, count);
             }
         }
     }

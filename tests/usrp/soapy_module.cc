@@ -96,9 +96,7 @@ public:
     Kwargs getHardwareInfo() const override { return {{"serial", serial_}}; }
     size_t getNumChannels(int way) const override { return ask("channels", way).next<size_t>(); }
 
-    Names listAntennas(int way, size_t) const override {
-        return names("antennas", way);
-    }
+    Names listAntennas(int way, size_t) const override { return names("antennas", way); }
     void setAntenna(int way, size_t channel, const string& name) override {
         ask("set", "antenna", way, channel, name);
     }

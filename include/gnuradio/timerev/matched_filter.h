@@ -19,10 +19,13 @@ public:
     // Indices run from -padding to size() + padding, with zeros beyond the piece.
     const Sample* data() const { return padded_.data() + padding_; }
     ptrdiff_t size() const { return ptrdiff_t(padded_.size() - 2 * padding_); }
+    // Whether no sample had to become zero.
+    bool is_finite() const { return is_finite_; }
 
 private:
     std::vector<Sample> padded_;
     size_t padding_;
+    bool is_finite_;
 };
 
 class MatchedFilter {

@@ -23,9 +23,12 @@ struct Repetition {
 };
 
 // The windows above the threshold that are the best within reach = blocks + 2 either way.
-// The first 2 reach and the last 2 reach - 1 blocks are context only. `first_block` numbers the
+// The first reach and the last 2 reach - 1 blocks are context only. `first_block` numbers the
 // first block within the stream, so that every sum rounds alike wherever the stream is cut.
 std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search, const Sample* x,
                                          size_t count, size_t first_block);
+
+// The correlation coefficient of x with itself `lag` samples later, less its mean.
+double repetition_strength(Isa isa, const Sample* x, size_t count, size_t lag);
 
 }  // namespace gr::timerev

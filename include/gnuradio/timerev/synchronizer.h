@@ -16,8 +16,8 @@ struct BurstLayout {
     size_t preamble_period, preamble_length;
     std::vector<Sample> sync_word;
     size_t header_length;
-    std::vector<size_t> pilot_positions;  // rising; the last one ends the burst
-    std::vector<Sample> pilots;
+    size_t pilot_spacing;        // a pilot precedes so many payload symbols, and one ends the burst
+    std::vector<Sample> pilots;  // enough for the longest burst
     std::vector<Sample> points;
 };
 
@@ -28,12 +28,18 @@ struct Lock {
     double match;     // the share of the sync word's power that is signal
 };
 
+struct Tracked {
+    Lock lock;
+    double last_error;  // the mean squared error of the last pilots
+    bool is_finite;     // whether all samples were
+};
+
 class Synchronizer {
 public:
     Synchronizer(Isa isa, BurstLayout layout, MatchedFilter filter);
 
     const BurstLayout& layout() const { return layout_; }
-    size_t payload_length() const;
+    size_t longest_payload() const { return (layout_.pilots.size() - 1) * layout_.pilot_spacing; }
 
     // Looks for the sync word within `reach` symbols of `position`. If it matches at least as
     // well as `least_match`, writes the header's symbols.
@@ -41,10 +47,14 @@ public:
                              size_t reach, double least_match, Sample* header) const;
 
     // Follows the burst on its known symbols, `header` among them, and then on its own decisions.
-    Lock track(const Sample* x, size_t count, Lock lock, const Sample* header, Sample* payload,
-               Sample* pilots) const;
+    // Writes `length` symbols and, unless null, their nearest points. Those that x does not reach
+    // are zeros.
+    Tracked track(const Sample* x, size_t count, Lock lock, const Sample* header, size_t length,
+                  Sample* payload, Sample* decided) const;
 
 private:
+    void decide(const Sample* y, Sample* nearest, size_t count) const;
+
     Isa isa_;
     BurstLayout layout_;
     MatchedFilter filter_;

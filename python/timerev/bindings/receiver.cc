@@ -3,6 +3,7 @@
 
 #include <gnuradio/timerev/repetition.h>
 #include <gnuradio/timerev/synchronizer.h>
+#include <gnuradio/timerev/tones.h>
 
 #include <algorithm>
 #include <cmath>
@@ -43,32 +44,47 @@ py::list repetitions(py::handle x, size_t first_block, size_t hop, size_t blocks
     return result;
 }
 
+double strength(py::handle x, size_t lag) {
+    const Streams samples = Streams::single(x, "x", Access::convert);
+    return repetition_strength(request_variant().isa, samples.data(), samples.length(), lag);
+}
+
+void project(py::handle x, py::handle basis, size_t length) {
+    const Streams samples = Streams::single(x, "x", Access::write);
+    const std::vector<Sample> rows = to_samples(basis, "basis");
+    require(length && rows.size() % length == 0, "basis must be whole rows of a length above 0");
+    project_out(request_variant().isa, rows.data(), rows.size() / length, length, samples.data(),
+                samples.length());
+}
+
+py::object remove(py::handle x, size_t first, size_t last, double frequency, double reach,
+                  double least_share) {
+    const Streams samples = Streams::single(x, "x", Access::write);
+    require(first < last && last <= samples.length(), "first and last must rise within x");
+    require(std::abs(frequency) <= 1 && reach > 0 && reach <= 1,
+            "frequency and reach must be within 1, and reach above 0");
+    const auto found = remove_tone(request_variant().isa, samples.data(), samples.length(), first,
+                                   last, frequency, reach, least_share);
+    return found ? py::object(py::float_(*found)) : py::none();
+}
+
 std::unique_ptr<Synchronizer> make_synchronizer(py::handle pulses, size_t samples_per_symbol,
                                                 size_t preamble_period, size_t preamble_length,
                                                 py::handle sync_word, size_t header_length,
-                                                py::iterable pilot_positions, py::handle pilots,
+                                                size_t pilot_spacing, py::handle pilots,
                                                 py::handle points) {
-    require(std::max({samples_per_symbol, preamble_period, preamble_length, header_length}) <=
-                longest_layout,
-            "samples_per_symbol and the preamble's and the header's sizes must be at most 2^24");
+    require(std::max({samples_per_symbol, preamble_period, preamble_length, header_length,
+                      pilot_spacing}) <= longest_layout,
+            "samples_per_symbol and the layout's sizes must be at most 2^24");
     BurstLayout layout{samples_per_symbol,
                        preamble_period,
                        preamble_length,
                        to_samples(sync_word, "sync_word"),
                        header_length,
-                       {},
+                       pilot_spacing,
                        to_samples(pilots, "pilots"),
                        to_samples(points, "points")};
-    size_t free = layout.sync_word.size() + header_length;
-    for (py::handle position : pilot_positions) {
-        layout.pilot_positions.push_back(to_uint64(position, "pilot_positions"));
-        require(layout.pilot_positions.back() >= free, "pilot_positions must rise from the header");
-        require(layout.pilot_positions.back() <= longest_layout,
-                "pilot_positions must be at most 2^24");
-        free = layout.pilot_positions.back() + 1;
-    }
-    require(!layout.pilots.empty() && layout.pilots.size() == layout.pilot_positions.size(),
-            "pilots must have one value for each of at least one position");
+    require(pilot_spacing && !layout.pilots.empty(), "pilot_spacing and pilots must be above 0");
     require(samples_per_symbol && preamble_period, "samples_per_symbol and period must be above 0");
     require(layout.sync_word.size() >= 32, "sync_word must have at least 32 symbols");
 
@@ -94,22 +110,26 @@ py::object find(const Synchronizer& self, py::handle x, double position, double 
 }
 
 py::tuple track(const Synchronizer& self, py::handle x, double position, double carrier,
-                py::handle header) {
+                py::handle header, size_t length, bool decide) {
     require(std::isfinite(position + carrier), "position and carrier must be finite");
+    require(length <= self.longest_payload(), "length must not outrun the pilots");
     const Streams samples = Streams::single(x, "x", Access::convert);
     const Streams known = Streams::single(header, "header", Access::convert);
     known.require_length(self.layout().header_length, "the layout's header");
-    py::object payload = empty_array(py::int_(self.payload_length()), "complex64");
+    const py::object payload = empty_array(py::int_(length), "complex64");
+    const py::object decided = decide ? empty_array(py::int_(length), "complex64") : py::none();
     auto* const out = static_cast<Sample*>(Buffer(payload)->buf);
-    py::object pilots = empty_array(py::int_(self.layout().pilots.size()), "complex64");
-    auto* const pilots_out = static_cast<Sample*>(Buffer(pilots)->buf);
-    Lock lock{position, carrier, 0, 0};
+    auto* const decided_out = decide ? static_cast<Sample*>(Buffer(decided)->buf) : nullptr;
+    Tracked tracked;
     {
         // A sample costs several times what it does in a filter.
         const ReleasedGil released(8 * samples.length());
-        lock = self.track(samples.data(), samples.length(), lock, known.data(), out, pilots_out);
+        tracked = self.track(samples.data(), samples.length(), {position, carrier, 0, 0},
+                             known.data(), length, out, decided_out);
     }
-    return py::make_tuple(lock.position, lock.carrier, lock.drift, payload, pilots);
+    const Lock& lock = tracked.lock;
+    return py::make_tuple(lock.position, lock.carrier, lock.drift, payload, decided,
+                          tracked.last_error, tracked.is_finite);
 }
 
 }  // namespace
@@ -117,15 +137,22 @@ py::tuple track(const Synchronizer& self, py::handle x, double position, double 
 void bind_receiver(py::module_& module) {
     module.def("repetitions", &repetitions, "x"_a, "first_block"_a, "hop"_a, "blocks"_a, "merge"_a,
                "threshold"_a, "(block, carrier, strength) wherever x repeats after two hops.");
+    module.def("repetition_strength", &strength, "x"_a, "lag"_a,
+               "The correlation coefficient of x with itself `lag` samples later.");
+    module.def("project_out", &project, "x"_a, "basis"_a, "length"_a,
+               "Takes from each block of x its part along the orthonormal rows of basis.");
+    module.def("remove_tone", &remove, "x"_a, "first"_a, "last"_a, "frequency"_a, "reach"_a,
+               "least_share"_a,
+               "Fits a tone to x[first:last] and takes it from x. Its frequency, or None.");
     py::class_<Synchronizer>(module, "Synchronizer", "Timing, carrier, phase and gain of a burst.")
         .def(py::init(&make_synchronizer), "pulses"_a, "samples_per_symbol"_a, "preamble_period"_a,
-             "preamble_length"_a, "sync_word"_a, "header_length"_a, "pilot_positions"_a, "pilots"_a,
+             "preamble_length"_a, "sync_word"_a, "header_length"_a, "pilot_spacing"_a, "pilots"_a,
              "points"_a)
         .def("find", &find, "x"_a, "position"_a, "carrier"_a, "reach"_a, "least_match"_a,
              "The sync word's position, the carrier and the header's symbols; or None.")
-        .def("track", &track, "x"_a, "position"_a, "carrier"_a, "header"_a,
-             "The sync word's position, the carrier, the clock's drift, the payload and the "
-             "pilots.");
+        .def("track", &track, "x"_a, "position"_a, "carrier"_a, "header"_a, "length"_a, "decide"_a,
+             "The sync word's position, the carrier, the clock's drift, the payload, its nearest "
+             "points or None, the last pilots' mean squared error, and whether x is finite.");
 }
 
 }  // namespace gr::timerev::bindings

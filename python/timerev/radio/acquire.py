@@ -1,5 +1,6 @@
 """Finding periodic preambles in a stream, whatever the pulse, level and carrier offset."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,10 +10,11 @@ import numpy as np
 
 from .. import _kernels
 from ..core import checks
+from .tones import LOOK, LOOK_INTERVALS, NOTCH, ToneWatch, notched
 
 # White noise passes the threshold in exp(-NOISE_EXPONENT) of all windows.
 NOISE_EXPONENT = 10.0
-CHUNK = 1 << 15
+CHUNK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Candidate:
     `complete` if it reaches as far as was asked; a gap or the stream's end cuts it short. A
     constant stands in for what precedes the stream or a gap. `carrier` is in cycles per sample,
     within +-1/(2 period). `strength` is the correlation coefficient, about SNR/(SNR+1).
+    `samples` may hold steady `tones`, at these cycles per sample.
     """
 
     samples: np.ndarray
@@ -32,6 +35,16 @@ class Candidate:
     carrier: float
     strength: float
     complete: bool
+    tones: tuple[float, ...]
+
+
+@dataclass
+class _Peak:
+    start: int
+    carrier: float
+    strength: float
+    tones: tuple[float, ...]
+    extent: int | None = None
 
 
 class Acquisition:
@@ -39,6 +52,7 @@ class Acquisition:
 
     Each candidate carries the samples from `before` its start to `after` it. How the stream is
     cut into calls changes nothing. `position` is the stream index of the next sample.
+    `extent`, if given, sees each candidate first and may ask for more samples after its start.
     """
 
     def __init__(
@@ -65,6 +79,7 @@ class Acquisition:
         self._threshold = min(math.sqrt(NOISE_EXPONENT / terms), 0.7)
         self._reach = self._blocks + 2
         self.position = 0
+        self._watch, self._intervals = ToneWatch(period), itertools.cycle(LOOK_INTERVALS)
         self._restart()
 
     def push(self, samples: Any) -> list[Candidate]:
@@ -75,14 +90,11 @@ class Acquisition:
         found: list[Candidate] = []
         for at in range(0, len(stream), CHUNK):
             self._append(stream[at : at + CHUNK], lent=bool(found))
-            self._scan()
-            while self._waiting and self._waiting[0][0] + self._after <= self.position:
-                if self._extent and self._wanted is None:
-                    self._wanted = self._extent(self._candidate(*self._waiting[0], self.position))
-                if self._waiting[0][0] + (self._wanted or 0) > self.position:
-                    break
-                found.append(self._candidate(*self._waiting.pop(0), self.position))
-                self._wanted = None
+            # A search repeats some work of the last, so it waits until a candidate could be due.
+            if self._next + self._after <= self.position:
+                self._scan()
+            while self._waiting and self._is_due(self._waiting[0]):
+                found.append(self._candidate(self._waiting.pop(0), self.position))
         return found
 
     def gap(self, missing_samples: int) -> list[Candidate]:
@@ -90,13 +102,12 @@ class Acquisition:
         missing = checks.whole("missing_samples", missing_samples, 0)
         end = self.position
         used, span = end - self._origin, self._reach * self._hop
-        self._append(np.full(2 * span, _offset(self._buffer[used - span : used]), np.complex64))
-        self._scan()
-        found = []
+        filler = max(2 * span, LOOK * self._period) + NOTCH * self._period
+        self._append(np.full(filler, _offset(self._buffer[used - span : used]), np.complex64))
+        self._scan(end)
         for peak in self._waiting:
-            self._wanted = None
-            self._wanted = self._extent(self._candidate(*peak, end)) if self._extent else None
-            found.append(self._candidate(*peak, end))
+            self._ask_extent(peak, end)
+        found = [self._candidate(peak, end) for peak in self._waiting]
         self.position = end + missing
         self._restart()
         return found
@@ -106,20 +117,20 @@ class Acquisition:
         return self.gap(0)
 
     def _restart(self) -> None:
-        lead = 3 * self._reach * self._hop + self._before
+        self._context = self._reach * self._hop + NOTCH * self._period
+        lead = 2 * self._context + self._before
         self._buffer = np.zeros(lead, np.complex64)
         self._origin = self.position - lead
-        self._is_fresh = True
-        self._wanted: int | None = None
+        self._began = self._next_look = self.position
         # The first window that is not yet known to be a peak or none.
         self._next = self.position - self._reach * self._hop
-        self._waiting: list[tuple[int, float, float]] = []
+        self._waiting: list[_Peak] = []
 
     def _append(self, samples: np.ndarray, lent: bool = False) -> None:
         used = self.position - self._origin
         if used + len(samples) > len(self._buffer):
-            oldest = self._waiting[0][0] if self._waiting else self._next
-            keep = min(oldest - self._before, self._next - 2 * self._reach * self._hop)
+            oldest = self._waiting[0].start if self._waiting else self._next
+            keep = min(oldest - self._before, self._next - self._context)
             kept = self._buffer[keep - self._origin : used]
             # Candidates that are yet to be returned are views of the buffer.
             if lent or 2 * (len(kept) + len(samples)) > len(self._buffer):
@@ -129,29 +140,62 @@ class Acquisition:
         self._buffer[used : used + len(samples)] = samples
         self.position += len(samples)
 
-    def _scan(self) -> None:
-        hop, reach = self._hop, self._reach
-        windows = (self.position - self._next) // hop - 2 * reach + 1
-        if windows <= 0:
-            return
-        if self._is_fresh:
-            lead = self._next + reach * hop - self._origin
-            self._buffer[:lead] = _offset(self._buffer[lead : lead + reach * hop])
-            self._is_fresh = False
-        first = self._next - 2 * reach * hop - self._origin
-        stretch = self._buffer[first : first + (windows + 4 * reach - 1) * hop]
-        search = (hop, self._blocks, self._merge, self._threshold)
-        block = self._next // hop % self._blocks
-        for window, carrier, strength in _kernels.repetitions(stretch, block, *search):
-            self._waiting.append((self._origin + first + window * hop, carrier, strength))
+    def _scan(self, end: float = math.inf) -> None:
+        """Search as far as the samples allow. Those from `end` on are filler."""
+        while max(self._next, self._began) < self._next_look or self._look(end):
+            usable = self.position
+            if self._watch.tones:
+                usable -= (usable - self._began) % (NOTCH * self._period)
+            last = min(usable - (2 * self._reach - 1) * self._hop, self._next_look)
+            windows = (last - self._next) // self._hop
+            if windows > 0:
+                self._search(windows)
+            if self._next < self._next_look:
+                return
+
+    def _look(self, end: float) -> bool:
+        """Renew the tones, at fixed places in the stream. False if the samples have yet to come."""
+        first, length = self._next_look - self._origin, LOOK * self._period
+        if self._next_look + length > self.position:
+            return False
+        if self._next_look == self._began:
+            self._buffer[:first] = _offset(self._buffer[first : first + length])
+        if self._next_look + length <= end:
+            self._watch.look(self._buffer[first : first + length])
+        self._next_look += next(self._intervals) * self._period
+        return True
+
+    def _search(self, windows: int) -> None:
+        hop, first = self._hop, self._next - self._reach * self._hop
+        at, length = first - self._origin, (windows + 3 * self._reach - 1) * hop
+        stretch = self._buffer[at : at + length]
+        if self._watch.tones:
+            block = NOTCH * self._period
+            early = (first - self._began) % block
+            whole = self._buffer[at - early : at + length + -(early + length) % block]
+            stretch = notched(whole, self._watch.tones, self._period)[early : early + length]
+        search = (first // hop % self._blocks, hop, self._blocks, self._merge, self._threshold)
+        for window, carrier, strength in _kernels.repetitions(stretch, *search):
+            self._waiting.append(_Peak(first + window * hop, carrier, strength, self._watch.tones))
         self._next += windows * hop
 
-    def _candidate(self, start: int, carrier: float, strength: float, end: int) -> Candidate:
-        after = max(self._after, self._wanted or 0)
-        first, last = start - self._before, min(start + after, end)
-        samples = self._buffer[first - self._origin : max(first, last) - self._origin]
+    def _is_due(self, peak: _Peak) -> bool:
+        if peak.start + self._after > self.position:
+            return False
+        self._ask_extent(peak, self.position)
+        return peak.start + (peak.extent or 0) <= self.position
+
+    def _ask_extent(self, peak: _Peak, end: int) -> None:
+        if self._extent and peak.extent is None:
+            peak.extent = self._extent(self._candidate(peak, end))
+
+    def _candidate(self, peak: _Peak, end: int) -> Candidate:
+        first, wanted = peak.start - self._before, peak.start + max(self._after, peak.extent or 0)
+        samples = self._buffer[first - self._origin : max(first, min(wanted, end)) - self._origin]
         samples.flags.writeable = False
-        return Candidate(samples, first, start, carrier, strength, last == start + after)
+        return Candidate(
+            samples, first, peak.start, peak.carrier, peak.strength, wanted <= end, peak.tones
+        )
 
 
 def _offset(samples: np.ndarray) -> complex:

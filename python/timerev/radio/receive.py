@@ -1,7 +1,7 @@
 """The receiver of data bursts: one complex gain for each symbol, and no equalizer."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from .. import _kernels
 from ..core import checks
 from .acquire import Acquisition, Candidate
-from .burst import BurstFormat, checked_format
-from .frames import Frames
+from .burst import PILOT_SPACING, BurstFormat, checked_format
+from .frames import Frames, Header
 from .shaping import half_span, pulse_taps
+from .tones import without_tone
 
 # How far, in symbols, the sync word may be from where the preamble's repetition puts it.
 SYNC_REACH = 64
@@ -20,7 +21,6 @@ LEAST_MATCH = 0.25
 # The largest clock offset for which a burst's end is waited for.
 MOST_DRIFT = 200e-6
 PULSE_PHASES = 32
-LAST_PILOTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,16 @@ class Counters:
     cut: int = 0
 
 
+@dataclass
+class _Head:
+    """A burst's start. `position` is its sync word's, and `header` is None if that is damaged."""
+
+    position: float
+    carrier: float
+    symbols: np.ndarray
+    header: Header | None
+
+
 class Demodulator:
     """Turns received samples into payloads. How the stream is cut into calls changes nothing."""
 
@@ -77,39 +87,23 @@ class Demodulator:
             extent=self._extent if frames.has_packets else None,
         )
         delays = np.linspace(-0.5, 0.5, PULSE_PHASES + 1)
-        self._pulses = np.array([pulse_taps(step, format.rolloff, delay) for delay in delays])
-        self._synchronizer = self._synchronizer_for(frames.shortest)
-        self._last_number: int | None = None
-        self._unbroken_from = self._decoded_until = -math.inf
-
-    def _samples_for(self, layout: BurstFormat) -> int:
-        symbols = math.ceil(layout.frame_length * (1 + MOST_DRIFT)) + self._margin
-        return symbols * layout.samples_per_symbol
-
-    def _synchronizer_for(self, format: BurstFormat) -> _kernels.Synchronizer:
-        return _kernels.Synchronizer(
-            self._pulses,
-            format.samples_per_symbol,
+        self._synchronizer = _kernels.Synchronizer(
+            np.array([pulse_taps(step, format.rolloff, delay) for delay in delays]),
+            step,
             format.preamble_period,
             len(format.preamble),
             format.sync_word,
             format.header_positions.stop - format.header_positions.start,
-            (format.pilot_positions - len(format.preamble)).tolist(),
-            format.pilots,
+            PILOT_SPACING,
+            frames.longest.pilots,
             format.points,
         )
-
-    def _find(self, candidate: Candidate) -> tuple[float, float, np.ndarray] | None:
-        lead = len(self.format.preamble) * self.format.samples_per_symbol
-        expected = candidate.start - candidate.first + lead
-        return self._synchronizer.find(
-            candidate.samples, expected, candidate.carrier, SYNC_REACH, LEAST_MATCH
-        )
-
-    def _extent(self, candidate: Candidate) -> int:
-        lock = self._find(candidate)
-        header = lock and self._frames.read_header(lock[2])
-        return self._samples_for(header.layout) if header else 0
+        self._lead, self._tail = len(format.preamble) * step, half_span(format.rolloff) * step
+        self._shortest = frames.shortest.frame_length * step
+        # By their candidate's start: those read to learn a packet's length.
+        self._heads: dict[int, _Head | None] = {}
+        self._last_number: int | None = None
+        self._unbroken_from = self._decoded_until = -math.inf
 
     def push(self, samples: Any) -> list[Payload]:
         """The payloads of the bursts that these samples complete."""
@@ -128,65 +122,83 @@ class Demodulator:
     def _decode_all(self, candidates: list[Candidate]) -> list[Payload]:
         return [payload for payload in map(self._decode, candidates) if payload is not None]
 
+    def _samples_for(self, layout: BurstFormat) -> int:
+        symbols = math.ceil(layout.frame_length * (1 + MOST_DRIFT)) + self._margin
+        return symbols * layout.samples_per_symbol
+
+    def _extent(self, candidate: Candidate) -> int:
+        head = self._heads[candidate.start] = self._read_head(candidate)
+        return self._samples_for(head.header.layout) if head and head.header else 0
+
+    def _read_head(self, candidate: Candidate) -> _Head | None:
+        """None for noise, or a training burst."""
+        start = candidate.start - candidate.first
+        samples = self._without_tones(candidate, start, start + min(self._shortest, 8 * self._lead))
+        lock = self._synchronizer.find(
+            samples, start + self._lead, candidate.carrier, SYNC_REACH, LEAST_MATCH
+        )
+        return _Head(*lock, self._frames.read_header(lock[2])) if lock else None
+
+    def _without_tones(self, candidate: Candidate, start: int, end: int) -> np.ndarray:
+        samples, step = candidate.samples, self.format.samples_per_symbol
+        period = self.format.preamble_period * step
+        for tone in candidate.tones:
+            samples, _ = without_tone(samples, tone, start + self._lead, end, period, step)
+        return samples
+
     def _decode(self, candidate: Candidate) -> Payload | None:
+        head = self._heads.pop(candidate.start, None)
         if candidate.start < self._decoded_until:
             return None  # interference makes a payload repeat a little
-        lock = self._find(candidate)
-        if lock is None:
-            return None  # noise, or a training burst
-        position, carrier, symbols = lock
-        header, packets = self._frames.read_header(symbols), self._frames.has_packets
-        format, samples = header.layout if header else self._frames.shortest, candidate.samples
-        step = format.samples_per_symbol
-        lead = len(format.preamble) * step
-        start = round(position) - lead
-        end = start + format.frame_length * step
-        is_cut = not self._is_whole(candidate, start, end)
-        if header is None or (is_cut and not packets):
-            self._count(cut=is_cut, bad_headers=not is_cut)
+        head = head if self._frames.has_packets else self._read_head(candidate)
+        if head is None:
             return None
+        if head.header:
+            return self._payload(candidate, head, head.header)
+        start = round(head.position) - self._lead
+        is_whole = self._is_whole(candidate, start, start + self._shortest)
+        self._count(cut=not is_whole, bad_headers=is_whole)
+        return None
+
+    def _payload(self, candidate: Candidate, head: _Head, header: Header) -> Payload | None:
+        format, is_packet = header.layout, header.size is not None
+        start = round(head.position) - self._lead
+        length = format.frame_length * format.samples_per_symbol
         # What follows the burst may be far stronger, and must not enter its mean and level.
-        stop = end + math.ceil((end - start) * MOST_DRIFT) + half_span(format.rolloff) * step
-        synchronizer = self._synchronizer_for(format) if packets else self._synchronizer
-        position, carrier, drift, received, pilots = synchronizer.track(
-            samples[:stop], position, carrier, header.symbols
+        stop = start + length + math.ceil(length * MOST_DRIFT) + self._tail
+        samples = self._without_tones(candidate, start, start + length)[:stop]
+        position, carrier, drift, received, decided, last_error, is_finite = (
+            self._synchronizer.track(
+                samples, head.position, head.carrier, header.symbols, format.symbols, is_packet
+            )
         )
-        late = round((end - start) * drift)
-        is_cut |= late > 0 and not self._is_whole(candidate, end, end + late)
-        if is_cut or _broke_off(symbols - header.symbols, pilots - format.pilots):
+        length += round(length * drift)
+        is_whole = self._is_whole(candidate, start, start + length, is_finite)
+        if is_whole and not _broke_off(head.symbols - header.symbols, last_error):
+            end = start + length - 2 * SYNC_REACH * format.samples_per_symbol
+            self._decoded_until = candidate.first + end
+        else:
             self._count(cut=1)
-            if not packets:
+            if not is_packet:
                 return None
-        else:
-            self._decoded_until = candidate.first + end + late - 2 * SYNC_REACH * step
         self._count(found=1, lost=self._skipped(header.number))
-        if packets:
-            places = position + (format.payload_positions * step - lead) * (1 + drift)
-            received[places >= len(samples)] = 0
-            sent = format.points.take(_kernels.Slicer(format.points).decide(received))
-        else:
-            sent = format.payload(header.number)
+        sent = format.payload(header.number) if decided is None else decided
         evm = math.sqrt(_energy(received - sent) / _energy(sent))
         snr_db = min(-20 * math.log10(evm), checks.MAX_SNR_DB) if evm else checks.MAX_SNR_DB
-        sample = candidate.first + round(position - lead * (1 + drift))
+        sample = candidate.first + round(position - self._lead * (1 + drift))
+        quality = evm, snr_db, carrier * format.sample_rate
         return Payload(
-            header.number,
-            header.scheme,
-            received,
-            sent,
-            evm,
-            snr_db,
-            carrier * format.sample_rate,
-            sample,
-            header.size,
-            end + late - start,
+            header.number, header.scheme, received, sent, *quality, sample, header.size, length
         )
 
-    def _is_whole(self, candidate: Candidate, start: int, end: int) -> bool:
+    def _is_whole(
+        self, candidate: Candidate, start: int, end: int, is_finite: bool = False
+    ) -> bool:
+        """`is_finite` says that the samples are known to be."""
         return (
             candidate.first + start >= self._unbroken_from
             and end <= len(candidate.samples)
-            and bool(np.isfinite(candidate.samples[max(start, 0) : end].view(np.float32)).all())
+            and (is_finite or bool(np.isfinite(candidate.samples[max(start, 0) : end]).all()))
         )
 
     def _skipped(self, number: int) -> int:
@@ -195,19 +207,19 @@ class Demodulator:
         skipped = 0 if last is None else (number - last - 1) % self._frames.numbers
         return skipped if skipped < self._frames.numbers // 2 else 0
 
-    def _count(self, **more: int) -> None:
-        totals = {name: getattr(self.counters, name) + count for name, count in more.items()}
-        self.counters = replace(self.counters, **totals)
+    def _count(self, found: int = 0, lost: int = 0, bad_headers: int = 0, cut: int = 0) -> None:
+        old = self.counters
+        self.counters = Counters(
+            old.found + found, old.lost + lost, old.bad_headers + bad_headers, old.cut + cut
+        )
 
 
-def _broke_off(header_errors: np.ndarray, pilot_errors: np.ndarray) -> bool:
+def _broke_off(header_errors: np.ndarray, last_error: float) -> bool:
     """Whether a burst that began well ends in garbage, as after a transmitter's underflow.
 
     Steady noise is that much stronger on the last pilots than on the header in 1e-10 of bursts.
     """
-    start = _energy(header_errors) / len(header_errors)
-    end = _energy(pilot_errors[-LAST_PILOTS:]) / LAST_PILOTS
-    return not end < max(5 * start, 0.5)
+    return not (last_error < 0.5 or last_error < 5 * _energy(header_errors) / len(header_errors))
 
 
 def _energy(symbols: np.ndarray) -> float:

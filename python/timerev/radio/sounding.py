@@ -1,7 +1,8 @@
 """From received samples to channel estimates."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .acquire import Acquisition, Candidate
 from .burst import BurstFormat, checked_format
 from .periods import Periods
 from .shaping import half_span, matched_symbols
+from .tones import without_tone
 from .training import PERIODS, QUIET, Training
 
 # How far the detector may be off: in symbols, and in cycles a symbol.
@@ -18,6 +20,8 @@ _POSITION_SLACK = 96
 _CARRIER_SLACK = 0.012
 # Symbols of training within which the clocks have not drifted from where they were at the label.
 _NEAR_LABEL = 8192
+# A tone within so many cycles a sounding of the carrier is the transmitter's leakage.
+_LEAKAGE_SLACK = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +99,37 @@ class Estimator:
             if not candidate.complete or candidate.start < self._latest:
                 continue
             with np.errstate(all="ignore"):
-                located = self._locate(candidate)
-                estimate = located and self._measure(candidate, located)
+                estimate = self._estimate(candidate)
             if estimate:
                 self._latest = estimate.sample + self._training.stop * self._step
                 estimates.append(estimate)
         return estimates
+
+    def _estimate(self, candidate: Candidate) -> ChannelEstimate | None:
+        clean, tones = self._without_tones(candidate, candidate.tones)
+        located = self._locate(clean)
+        if located is None:
+            return None
+        # The silence measures leakage better, and with no help from the training.
+        slack = _LEAKAGE_SLACK / len(clean.samples)
+        foreign = [tone for tone in tones if abs(tone - located.carrier) > slack]
+        if foreign != tones:
+            clean, _ = self._without_tones(candidate, foreign)
+        return self._measure(clean, located)
+
+    def _without_tones(
+        self, candidate: Candidate, tones: Sequence[float]
+    ) -> tuple[Candidate, list[float]]:
+        """Also the tones found. Unlike the training's lines, they last into the silence."""
+        samples, step, removed = candidate.samples, self._step, []
+        first = candidate.start - candidate.first + self._training.label_start * step
+        period, quiet = self.format.preamble_period * step, slice(-QUIET * step // 2, None)
+        for tone in tones:
+            rest, found = without_tone(samples, tone, first, len(samples), period, step)
+            if found is not None and rest[quiet].var() < samples[quiet].var():
+                samples = rest
+                removed.append(found)
+        return replace(candidate, samples=samples) if removed else candidate, removed
 
     def _locate(self, candidate: Candidate) -> _Located | None:
         """A first estimate, from the periods that are whole wherever the burst really starts."""
@@ -178,9 +207,7 @@ def _repeats(samples: np.ndarray, lag: int, step: int) -> bool:
     merged = step // 2
     if merged > 1:
         samples = np.convolve(samples, np.ones(merged, np.float32), "valid")
-    varying = samples - samples.mean()
-    needed = 4 * math.sqrt(step / len(samples)) * np.vdot(varying, varying).real
-    return bool(abs(np.vdot(varying[:-lag], varying[lag:])) > needed)
+    return _kernels.repetition_strength(samples, lag) > 4 * math.sqrt(step / len(samples))
 
 
 def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
