@@ -1,6 +1,7 @@
 """Estimation on the periods of a received training sequence, in the frequency domain."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,10 @@ class Periods:
         taps = pulse_taps(self._step, training.format.rolloff)
         wrapped = np.bincount((np.arange(len(taps)) - len(taps) // 2) % self.length, taps)
         self._matched = np.fft.fft(wrapped).real
+        self._ascending = np.argsort(self._frequencies)
+        # It also delays the taps by half a slot.
+        delay = np.exp(-2j * np.pi * np.fft.fftfreq(training.period) * (training.slot // 2))
+        self._despreading = training.spectrum.conj() * delay / math.sqrt(training.slot)
 
     def carrier_and_spectrum(self, blocks: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
         """The carrier offset in cycles a sample, within `reach`, and the corrected spectrum."""
@@ -34,26 +39,23 @@ class Periods:
         )
 
         # Whole turns a period are left open, but only the right number gathers the taps.
-        def sharpness(shift: int) -> float:
-            spectrum = np.roll(bins, -shift) * self._matched
-            cir = self.cir(spectrum, self.strongest_phase(spectrum))
-            return float(np.var(np.sum(np.abs(cir) ** 2, axis=0)))
-
         limit = math.ceil(reach * self.length)
-        whole = max(range(-limit - 1, limit + 1), key=sharpness)
-        return float(whole + turns) / self.length, np.roll(bins, -whole) * self._matched
+        shifts = np.arange(-limit - 1, limit + 1)
+        spectra = bins[(np.arange(self.length) + shifts[:, None]) % self.length] * self._matched
+        cirs = self.cir(spectra, self.strongest_phase(spectra)[:, None])
+        best = np.argmax(np.var(np.sum(np.abs(cirs) ** 2, axis=1), axis=1))
+        return float(shifts[best] + turns) / self.length, spectra[best]
 
-    def strongest_phase(self, spectrum: np.ndarray) -> float:
-        """The sampling phase, within half a symbol, at which the taps hold the most energy."""
-        ordered, period = np.fft.fftshift(spectrum), self._training.period
-        return float(np.angle(np.vdot(ordered[period:], ordered[:-period])) / (2 * np.pi))
+    def strongest_phase(self, spectra: np.ndarray) -> Any:
+        """For each spectrum, the phase within half a symbol whose taps hold the most energy."""
+        ordered, period = spectra[..., self._ascending], self._training.period
+        overlap = np.sum(ordered[..., period:].conj() * ordered[..., :-period], axis=-1)
+        return np.angle(overlap) / (2 * np.pi)
 
-    def cir(self, spectrum: np.ndarray, phase: float) -> np.ndarray:
-        """The least-squares (antennas, slot) taps. The blocks began on the middle tap."""
-        training = self._training
-        taps = np.fft.ifft(self._sampled(spectrum, phase) * training.spectrum.conj())
-        slots = np.roll(taps, training.slot // 2).reshape(-1, training.slot)
-        return slots / math.sqrt(training.slot)
+    def cir(self, spectra: np.ndarray, phase: Any) -> np.ndarray:
+        """The least-squares (..., antennas, slot) taps. The blocks began on the middle tap."""
+        taps = np.fft.ifft(self._sampled(spectra, phase) * self._despreading)
+        return taps.reshape(*taps.shape[:-1], -1, self._training.slot)
 
     def average(self, blocks: np.ndarray) -> tuple[np.ndarray, float]:
         """The mean spectrum, free of phase wander and clock drift, and the noise power.
@@ -67,14 +69,18 @@ class Periods:
         ramp = np.zeros(self.length)  # the radians a period that each bin has been turned back
         for _ in range(3):
             mean = spectra.mean(axis=0)
-            phases = np.unwrap(np.angle(np.einsum("pk,k->p", spectra, mean.conj())))
+            along = np.einsum("pk,k->p", spectra, mean.conj())
+            phases = np.cumsum(np.angle(np.append(1, along[1:] * along[:-1].conj())))
             spectra *= np.exp(-1j * (phases - phases.mean()))[:, None]
             mean = spectra.mean(axis=0)
             power = np.abs(mean) ** 2
             centred = self._frequencies - self._frequencies @ power / power.sum()
             turning = (np.einsum("p,pk->k", slope, spectra) * mean.conj()).imag
             drift = centred * (centred @ turning) / (centred**2 @ power)
-            spectra *= np.exp(-1j * np.outer(places, drift))
+            turn, step = np.exp(-1j * places[0] * drift), np.exp(-1j * drift)
+            for spectrum in spectra:
+                spectrum *= turn
+                turn *= step
             ramp += drift + slope @ phases
         mean = spectra.mean(axis=0)
         # What turns from period to period also turns within each; first order is enough there.
@@ -91,7 +97,7 @@ class Periods:
         freedom = (len(spectra) - 1) * (len(mean) * (_SEGMENT - 1) - 1)
         return float(np.vdot(rest, rest).real - along.sum()) / freedom
 
-    def _sampled(self, spectra: np.ndarray, phase: float) -> np.ndarray:
+    def _sampled(self, spectra: np.ndarray, phase: Any) -> np.ndarray:
         """The spectra of one sample a symbol, taken `phase` symbols late."""
         late = spectra * np.exp(2j * np.pi * phase * self._frequencies)
         return late.reshape(*spectra.shape[:-1], self._step, -1).mean(axis=-2)
