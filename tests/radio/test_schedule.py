@@ -110,7 +110,7 @@ def test_one_stall_doubles_the_lead_once_and_calm_restores_it():
         timeline.fell_behind(second * 10**6)
     assert timeline.lead == 0.32
     leads = []
-    for now in range(9_320_000, 15_000_000, 10**6):
+    for now in range(9_320_000, 10_600_000, 250_000):
         timeline.may_send(now)
         leads.append(timeline.lead)
     assert leads[1:] == pytest.approx([0.16, 0.08, 0.04, 0.02, 0.02])

@@ -235,8 +235,12 @@ class _Worker(Block):
         """The samples made, and why they are fewer than there was room for."""
         now, written = self._now(), self.gateway.nitems_written(0)
         made, room = 0, min(len(outputs[0]), call_items())
+        # Nothing leaves before the call returns, so a device's first burst must not wait for many.
+        enough = self._plan.lead * self._sender.rate / 4 if self._device_clock else room
         while made < room:
             if not self._unsent.size:
+                if made >= enough:
+                    break
                 if self._plan.timed:
                     step = self._begin_burst(written + made, now)
                 else:

@@ -10,8 +10,10 @@ from .burst import NUMBERS
 
 # In seconds: how far ahead of a device's clock a burst is handed over.
 DEFAULT_LEAD, SHORTEST_LEAD, LONGEST_LEAD = 0.02, 0.001, 0.32
+# What it takes to make a burst and get it to the device. A gap is better than a late burst.
+_HANDOVER = 0.002
 # A lead that has grown halves in this time.
-_LEAD_HALF_LIFE = 1.0
+_LEAD_HALF_LIFE = 0.25
 # A device needs a moment between the end of one timed burst and the start of the next.
 TURNAROUND = 50e-6
 # Silence at both ends of a timed burst, while amplifiers and switches settle.
@@ -74,6 +76,8 @@ class DeviceTimeline(Timeline):
         self.padding = math.ceil(SETTLING * rate)
         super().__init__(rate, max(guard - 2 * self.padding, math.ceil(TURNAROUND * rate)))
         self.lead = self._set_lead = lead
+        # Not of the grown lead: that would leave gaps for bursts which are still in good time.
+        self._margin = rate * max(lead / 2, min(lead, _HANDOVER))
         self.queue = max(_QUEUE_SAMPLES, math.ceil(2 * lead * rate))
         self._last_seen: int | None = None
         self._excused_until = 0
@@ -88,8 +92,7 @@ class DeviceTimeline(Timeline):
             self.lead = max(self.lead * 0.5 ** (calm / self.rate / _LEAD_HALF_LIFE), self._set_lead)
         self._last_seen = now
         lead = round(self.lead * self.rate)
-        # Not half the grown lead: that would leave gaps for bursts which are still in good time.
-        if self.next_start < now + self._set_lead * self.rate / 2:
+        if self.next_start < now + self._margin:
             self.next_start = now + lead
         return self.next_start <= now + 2 * lead
 

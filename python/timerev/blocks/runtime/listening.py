@@ -50,6 +50,7 @@ class ListeningWorker(Block):
 
     def _decode(self, inputs: Buffers) -> list[Any]:
         """Consume the input, publish its estimates, and return them with all else that it held."""
+        next_call = time.monotonic() + _BATCH
         position = first = self.gateway.nitems_read(0)
         end = first + min(map(len, inputs))
         rates = tags.find(self.gateway, uhd_messages.RX_RATE, first, end)
@@ -77,8 +78,9 @@ class ListeningWorker(Block):
                 for callback in self.callbacks:
                     callback(event)
                 self.gateway.message_port_pub(messages.ESTIMATE, messages.estimate_message(event))
-        if self._stamp and end - first < 2 * _BATCH * self._rate:
-            time.sleep(_BATCH)
+        rest = next_call - time.monotonic()
+        if rest > 0 and self._stamp and end - first < 2 * _BATCH * self._rate:
+            time.sleep(rest)
         return events
 
     def _missing_before(self, offset: int, value: Any) -> int:
