@@ -111,6 +111,7 @@ def test_one_stall_doubles_the_lead_once_and_calm_restores_it():
     assert timeline.lead == 0.32
     leads = []
     for now in range(9_320_000, 10_600_000, 250_000):
+        timeline.relax(now)
         timeline.may_send(now)
         leads.append(timeline.lead)
     assert leads[1:] == pytest.approx([0.16, 0.08, 0.04, 0.02, 0.02])
@@ -171,6 +172,17 @@ def test_a_lost_estimate_is_counted_and_stops_no_data():
     assert (schedule.timeouts, schedule.unanswered, share) == (2, 0, simulate()[1])
     schedule, share, _ = simulate(lose=lambda number: number > 5)
     assert schedule.unanswered > 80 and share == simulate()[1]
+
+
+def test_a_lead_too_short_for_any_sounding_grows_until_one_is_in_time():
+    timeline = DeviceTimeline(RATE, 10, 0.001)
+    schedule = Schedule(Plan(("tr",), 0.1, 0.25), timeline)
+    for now in range(0, 2 * 10**6, 1000):
+        if schedule.step(now) is Step.SOUND:
+            if schedule.book_sounding(LENGTH, now) > now + 7000:
+                break
+            timeline.fell_behind(now + 7000)
+    assert (schedule.soundings, timeline.lead) == (4, 0.008)
 
 
 def test_an_idle_device_sounds_once_a_period():

@@ -66,6 +66,9 @@ class Timeline:
     def fell_behind(self, now: int) -> None:
         """The radio reported a late burst or an underflow."""
 
+    def relax(self, now: int) -> None:
+        """Called before `may_send`, as long as soundings get through."""
+
 
 class DeviceTimeline(Timeline):
     """Keeps each burst from half the set lead to two leads ahead of a device's clock."""
@@ -88,8 +91,6 @@ class DeviceTimeline(Timeline):
         elif now < self._last_seen - self.lead * self.rate:
             # Somebody set the clock back.
             self.next_start = self._excused_until = 0
-        elif (calm := now - max(self._last_seen, self._excused_until)) > 0:
-            self.lead = max(self.lead * 0.5 ** (calm / self.rate / _LEAD_HALF_LIFE), self._set_lead)
         self._last_seen = now
         lead = round(self.lead * self.rate)
         if self.next_start < now + self._margin:
@@ -105,6 +106,10 @@ class DeviceTimeline(Timeline):
             self.lead = min(2 * self.lead, LONGEST_LEAD, self.queue / 2 / self.rate)
             self.hold_until(now + round(self.lead * self.rate))
             self._excused_until = self.next_start
+
+    def relax(self, now: int) -> None:
+        calm = max(now - max(self._last_seen or now, self._excused_until), 0) / self.rate
+        self.lead = max(self.lead * 0.5 ** (calm / _LEAD_HALF_LIFE), self._set_lead)
 
 
 class StreamTimeline(Timeline):
@@ -193,6 +198,8 @@ class Schedule:
         if self.finished:
             # Whoever stops the flowgraph at the end would cut off what the radio still holds.
             return Step.WAIT if self.timeline.backlog(now) else Step.END
+        if self._estimated_at is not None and not self.unanswered:
+            self.timeline.relax(now)
         may_send = self.timeline.may_send(now)
         # A deadline is out of reach if the clock was set back.
         while self._deadlines and not 0 < self._deadlines[0] - now <= 2 * self._patience(now):
