@@ -133,17 +133,12 @@ public:
             while (used_ < runs_.size() && runs_[used_].position < horizon) ++used_;
             measure();
             fit_gain();
-            if (horizon == first_horizon) {
-                fit_offsets();
-                fit_gain();
-            }
-            for (int step = 0; step < most_timing_steps; ++step) {
-                const bool is_moving = improve_timing();
-                measure();
-                if (!is_moving) break;
-            }
             fit_offsets();
+            if (horizon == first_horizon) fit_gain();
+            for (int step = 0; step < most_timing_steps && improve_timing(); ++step) measure();
         }
+        measure();
+        fit_offsets();
         fit_gain();
     }
 

@@ -31,6 +31,7 @@ _WORDS = _code_words()
 _SCRAMBLER = np.array([1, 1j, -1, -1j], np.complex64)[
     [zlib.crc32(b"%d" % (place**3)) >> 7 & 3 for place in range(LENGTH)]
 ]
+_UNSCRAMBLER = _SCRAMBLER.conj()
 
 
 def _crc(fields: int, context: bytes) -> int:
@@ -47,8 +48,9 @@ def encode(number: int, kind: int, context: bytes) -> np.ndarray:
 
 def decode(symbols: np.ndarray, context: bytes) -> tuple[int, int] | None:
     """The number and the kind, or None if the CRC fails. Phase must be right; scale need not."""
-    chips = (symbols * _SCRAMBLER.conj()).astype(np.complex64).view(np.float32)
-    words = np.argmax(chips.reshape(-1, _CHIPS) @ _WORDS.T, axis=1)
-    bits = sum(int(word) << shift for word, shift in zip(words, _SHIFTS, strict=True))
+    chips = np.multiply(symbols, _UNSCRAMBLER, dtype=np.complex64).view(np.float32)
+    bits = 0
+    for word in chips.reshape(-1, _CHIPS).dot(_WORDS.T).argmax(1).tolist()[::-1]:
+        bits = bits << _WORD_BITS | word
     fields, crc = divmod(bits, 2**_CRC_BITS)
     return divmod(fields, 2**KIND_BITS) if crc == _crc(fields, context) else None

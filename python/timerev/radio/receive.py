@@ -223,4 +223,5 @@ def _broke_off(header_errors: np.ndarray, last_error: float) -> bool:
 
 
 def _energy(symbols: np.ndarray) -> float:
-    return float(np.vdot(symbols, symbols).real)
+    parts = symbols.view(np.float32)
+    return float(parts.dot(parts))

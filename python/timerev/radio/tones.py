@@ -13,7 +13,7 @@ from .. import _kernels
 # The periods that one look for tones takes, and those from one look to the next. These differ, so
 # that no tone has the same phase at every look.
 LOOK = 60
-LOOK_INTERVALS = (4096, 3331, 4799)
+LOOK_INTERVALS = (8192, 6661, 9601)
 # The periods over which a notch follows a tone.
 NOTCH = 8
 _MOST_TONES = 3
@@ -64,9 +64,9 @@ class ToneWatch:
         share = 2 * powers[peak] / powers.sum()
         if not share > _LEAST_SHARE:
             return None
-        around = np.roll(powers, -peak)
+        around = np.concatenate([powers[peak:], powers[:peak]])
         # Time reversal heaps the data's power on the channel's best frequencies.
-        if powers[peak] < _SIGNIFICANCE * np.concatenate([around[4:40], around[-39:-3]]).mean():
+        if powers[peak] < _SIGNIFICANCE * (around[4:40].sum() + around[-39:-3].sum()) / 72:
             return None
         frequency = (peak / size + 0.5) % 1 - 0.5
         is_known = any(abs(frequency - tone) < 2 / size for tone in self.tones)
