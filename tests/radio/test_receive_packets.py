@@ -79,3 +79,11 @@ def test_what_a_gap_cuts_from_a_packet_is_zero():
     assert counters == Counters(1, cut=1)
     np.testing.assert_allclose(cut.received[:1900], whole.received[:1900], atol=0.1)
     assert not cut.received[2100:].any()
+
+
+@pytest.mark.parametrize("turn", [0.01, 0.2, 0.01 + np.pi / 8, -1.9])
+def test_a_tone_as_strong_as_the_signal_costs_no_packet(turn):
+    """0.01 radians a sample is the carrier, and pi/8 beyond it lies a line of the preamble."""
+    link = Link(SIZES, 20)
+    tone = 0.5**0.5 * np.exp(1j * turn * np.arange(len(link.samples)))
+    assert link.contents(link.decode([link.samples + tone])[0]) == link.packets

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ class Candidate:
     """A stretch that repeats like a preamble. Noise gives a few, so confirm it on known symbols.
 
     `start` is the stream index at which the repetition begins, to a few periods. `samples` begins
-    at the index `first`, may hold NaN or infinity, and is overwritten by the next call. It is
+    at the index `first`, may hold NaN or infinity, and may be overwritten later. It is
     `complete` if it reaches as far as was asked; a gap or the stream's end cuts it short. A
     constant stands in for what precedes the stream or a gap. `carrier` is in cycles per sample,
     within +-1/(2 period). `strength` is the correlation coefficient, about SNR/(SNR+1).
@@ -80,22 +80,29 @@ class Acquisition:
         self._reach = self._blocks + 2
         self.position = 0
         self._watch, self._intervals = ToneWatch(period), itertools.cycle(LOOK_INTERVALS)
+        self._waiting: list[_Peak]
         self._restart()
 
     def push(self, samples: Any) -> list[Candidate]:
         """The candidates that these samples complete, in order."""
+        return [replace(one, samples=one.samples.copy()) for one in self.candidates(samples)]
+
+    def candidates(self, samples: Any) -> Iterator[Candidate]:
+        """The same without copies: each one's samples last until the next is taken."""
         stream = checks.numbers_array("samples", samples)
         if stream.ndim != 1:
             raise ValueError(f"samples must have one dimension, not the shape {stream.shape}")
-        found: list[Candidate] = []
         for at in range(0, len(stream), CHUNK):
-            self._append(stream[at : at + CHUNK], lent=bool(found))
-            # A search repeats some work of the last, so it waits until a candidate could be due.
-            if self._next + self._after <= self.position:
-                self._scan()
-            while self._waiting and self._is_due(self._waiting[0]):
-                found.append(self._candidate(self._waiting.pop(0), self.position))
-        return found
+            self._append(stream[at : at + CHUNK])
+            while (self._waiting or self._find_peaks()) and self._is_due(self._waiting[0]):
+                yield self._candidate(self._waiting.pop(0), self.position)
+
+    def skip_to(self, index: int) -> None:
+        """Spare the search all that starts before `index`, where a burst is known to be."""
+        self._waiting = [peak for peak in self._waiting if peak.start >= index]
+        if index > self._next:
+            self._next += (index - self._next) // self._hop * self._hop
+            self._expected_by = self._next + 2 * self._reach * self._hop
 
     def gap(self, missing_samples: int) -> list[Candidate]:
         """Skip samples that never arrived. Returns the candidates that were still open."""
@@ -104,7 +111,7 @@ class Acquisition:
         used, span = end - self._origin, self._reach * self._hop
         filler = max(2 * span, LOOK * self._period) + NOTCH * self._period
         self._append(np.full(filler, _offset(self._buffer[used - span : used]), np.complex64))
-        self._scan(end)
+        self._scan(self.position, end)
         for peak in self._waiting:
             self._ask_extent(peak, end)
         found = [self._candidate(peak, end) for peak in self._waiting]
@@ -124,29 +131,40 @@ class Acquisition:
         self._began = self._next_look = self.position
         # The first window that is not yet known to be a peak or none.
         self._next = self.position - self._reach * self._hop
-        self._waiting: list[_Peak] = []
+        self._expected_by = self._next
+        self._waiting = []
 
-    def _append(self, samples: np.ndarray, lent: bool = False) -> None:
+    def _append(self, samples: np.ndarray) -> None:
         used = self.position - self._origin
         if used + len(samples) > len(self._buffer):
             oldest = self._waiting[0].start if self._waiting else self._next
-            keep = min(oldest - self._before, self._next - self._context)
+            keep = min(oldest - self._before, self._next - self._context, self._next_look)
             kept = self._buffer[keep - self._origin : used]
-            # Candidates that are yet to be returned are views of the buffer.
-            if lent or 2 * (len(kept) + len(samples)) > len(self._buffer):
+            if 2 * (len(kept) + len(samples)) > len(self._buffer):
                 self._buffer = np.empty(3 * (len(kept) + len(samples)), np.complex64)
             self._buffer[: len(kept)] = kept
             self._origin, used = keep, len(kept)
         self._buffer[used : used + len(samples)] = samples
         self.position += len(samples)
 
-    def _scan(self, end: float = math.inf) -> None:
-        """Search as far as the samples allow. Those from `end` on are filler."""
+    def _find_peaks(self) -> bool:
+        # A search repeats some work of the last, so it waits until a candidate could be due.
+        if self._next + self._after > self.position:
+            return False
+        # If a burst follows the last at once, most of it need not be searched.
+        if self._next < self._expected_by:
+            self._scan(self._expected_by)
+        if not self._waiting:
+            self._scan(self.position)
+        return bool(self._waiting)
+
+    def _scan(self, stop: int, end: float = math.inf) -> None:
+        """Search up to `stop`, if the samples allow. Those from `end` on are filler."""
         while max(self._next, self._began) < self._next_look or self._look(end):
             usable = self.position
             if self._watch.tones:
                 usable -= (usable - self._began) % (NOTCH * self._period)
-            last = min(usable - (2 * self._reach - 1) * self._hop, self._next_look)
+            last = min(usable - (2 * self._reach - 1) * self._hop, self._next_look, stop)
             windows = (last - self._next) // self._hop
             if windows > 0:
                 self._search(windows)

@@ -187,7 +187,8 @@ class BurstFormat:
     @property
     def frame_length(self) -> int:
         """The symbols of a data burst: preamble, sync word, header, pilots and payload."""
-        return int(self.pilot_positions[-1]) + 1
+        head = PREAMBLE_PERIOD * PREAMBLE_REPEATS + SYNC_LENGTH + header.LENGTH
+        return head + self.symbols + -(-self.symbols // PILOT_SPACING) + 1
 
     @cached_property
     def signature(self) -> bytes:

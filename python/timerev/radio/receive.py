@@ -1,6 +1,7 @@
 """The receiver of data bursts: one complex gain for each symbol, and no equalizer."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,7 +108,7 @@ class Demodulator:
 
     def push(self, samples: Any) -> list[Payload]:
         """The payloads of the bursts that these samples complete."""
-        return self._decode_all(self._acquisition.push(samples))
+        return self._decode_all(self._acquisition.candidates(samples))
 
     def gap(self, missing_samples: int) -> list[Payload]:
         """Skip samples that never arrived. Returns the bursts that ended just before them."""
@@ -119,7 +120,7 @@ class Demodulator:
         """End the stream. Returns the bursts that ended just before."""
         return self.gap(0)
 
-    def _decode_all(self, candidates: list[Candidate]) -> list[Payload]:
+    def _decode_all(self, candidates: Iterable[Candidate]) -> list[Payload]:
         return [payload for payload in map(self._decode, candidates) if payload is not None]
 
     def _samples_for(self, layout: BurstFormat) -> int:
@@ -177,6 +178,7 @@ class Demodulator:
         if is_whole and not _broke_off(head.symbols - header.symbols, last_error):
             end = start + length - 2 * SYNC_REACH * format.samples_per_symbol
             self._decoded_until = candidate.first + end
+            self._acquisition.skip_to(candidate.first + end)
         else:
             self._count(cut=1)
             if not is_packet:

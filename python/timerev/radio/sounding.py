@@ -1,7 +1,7 @@
 """From received samples to channel estimates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,7 +83,7 @@ class Estimator:
 
     def push(self, samples: Any) -> list[ChannelEstimate]:
         """The estimates that these samples complete."""
-        return self._estimates(self._acquisition.push(samples))
+        return self._estimates(self._acquisition.candidates(samples))
 
     def gap(self, missing_samples: int) -> list[ChannelEstimate]:
         """Skip samples that never arrived. A sounding that they touch is dropped."""
@@ -93,7 +93,7 @@ class Estimator:
         """End the stream."""
         return self._estimates(self._acquisition.flush())
 
-    def _estimates(self, candidates: list[Candidate]) -> list[ChannelEstimate]:
+    def _estimates(self, candidates: Iterable[Candidate]) -> list[ChannelEstimate]:
         estimates = []
         for candidate in candidates:
             if not candidate.complete or candidate.start < self._latest:
@@ -218,7 +218,7 @@ def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
 
 def _without_offsets(samples: np.ndarray, quiet: slice, carrier: float) -> np.ndarray:
     """Remove the receiver's DC offset, the carrier offset and the transmitter's carrier leakage."""
-    turn = _turned_back(np.ones(len(samples)), carrier)
+    turn = _turned_back(np.ones(len(samples), np.complex64), carrier)
     steady = samples * turn
     cycles = abs(carrier) * (quiet.stop - quiet.start)
     if cycles < 0.01:  # too close to be told apart; what is left falls on bin 0
