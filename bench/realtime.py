@@ -38,7 +38,7 @@ CASES = [
     Case("steady", {}, {}, least_on_air=0.85),
     Case("no acknowledgements", {"acks": 0}, {}, least_on_air=0.85),
     Case("underflow every 2 s", {"stall_every": 2, "stall": 0.06}, {}, least_on_air=0.75),
-    Case("lead of 2 ms", {}, {"lead": 0.002}, oldest_ms=10),
+    Case("lead of 1.5 ms", {}, {"lead": 0.0015}, oldest_ms=10),
     Case("untimed", {}, {"timing": "untimed"}),
 ]
 

@@ -84,6 +84,7 @@ class DeviceTimeline(Timeline):
         self.queue = max(_QUEUE_SAMPLES, math.ceil(2 * lead * rate))
         self._last_seen: int | None = None
         self._excused_until = 0
+        self._is_paused = True
 
     def may_send(self, now: int) -> bool:
         if self._last_seen is None:
@@ -93,9 +94,14 @@ class DeviceTimeline(Timeline):
             self.next_start = self._excused_until = 0
         self._last_seen = now
         lead = round(self.lead * self.rate)
-        if self.next_start < now + self._margin:
-            self.next_start = now + lead
+        self._is_paused |= self.next_start < now + self._margin
+        if self._is_paused:
+            self.hold_until(now + lead)
         return self.next_start <= now + 2 * lead
+
+    def book(self, length: int) -> int:
+        self._is_paused = False
+        return super().book(length)
 
     def backlog(self, now: int) -> int:
         return max(self.next_start - now, 0)
