@@ -26,7 +26,7 @@ class Periods:
         self._matched = np.fft.fft(wrapped).real
         self._ascending = np.argsort(self._frequencies)
         # It also delays the taps by half a slot.
-        delay = np.exp(-2j * np.pi * np.fft.fftfreq(training.period) * (training.slot // 2))
+        delay = np.exp(-2j * np.pi * np.fft.fftfreq(training.period, 1) * (training.slot // 2))
         self._despreading = training.spectrum.conj() * delay / math.sqrt(training.slot)
 
     def carrier_and_spectrum(self, blocks: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
