@@ -161,18 +161,22 @@ class _Worker(Block):
     def start(self) -> bool:
         super().start()
         if sink := hasattr(self._clock, "detail") and self._clock.detail():
-            own = self.gateway.detail()
-
-            def progress() -> int | None:
-                taken = int(sink.nitems_read(0))
-                return taken if taken < own.nitems_written(0) else None
-
-            self._watchdog = Watchdog(progress, self._fail, _STALLED)
+            self._details = sink, self.gateway.detail()
+            self._watchdog = Watchdog(self._taken_while_more_waits, self._fail, _STALLED)
         return True
+
+    def _taken_while_more_waits(self) -> int | None:
+        """The samples that the sink has taken, or None if that is all of them."""
+        if not (details := self._details):
+            return None
+        sink, own = details
+        taken = int(sink.nitems_read(0))
+        return taken if taken < own.nitems_written(0) else None
 
     def stop(self) -> bool:
         if self._watchdog:
             self._watchdog.stop()
+            self._details = None
             # The sink still reports on its last bursts, and aborts if its listener is gone.
             keeper = threading.Timer(4 * LONGEST_LEAD, id, [self.gateway])
             keeper.daemon = True
@@ -208,7 +212,8 @@ class _Worker(Block):
         self._device_clock = (
             DeviceClock(self._clock, self._sender.rate) if is_timed_device else None
         )
-        self._rests_until = 0.0
+        self._rests_until, self._is_draining = 0.0, False
+        self._details: tuple[Any, Any] | None = None
 
     def _now(self) -> int:
         if self._device_clock:
@@ -241,6 +246,10 @@ class _Worker(Block):
             if not self._unsent.size:
                 if made >= enough:
                     break
+                # Behind bursts that are late already, new ones would be late too.
+                if self._is_draining and self._taken_while_more_waits() is not None:
+                    return made, Step.WAIT
+                self._is_draining = False
                 if self._plan.timed:
                     step = self._begin_burst(written + made, now)
                 else:
@@ -328,6 +337,7 @@ class _Worker(Block):
             for counter in filter(None, counters):
                 self._sender.count(counter)
             if counters & {"underflows", "late"} and self._device_clock and not self.error:
+                self._is_draining = True
                 try:
                     self._sender.schedule.timeline.fell_behind(self._device_clock.now())
                 except ValueError as fault:
