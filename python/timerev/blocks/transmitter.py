@@ -147,6 +147,8 @@ class _Worker(Block):
         self._listen("packets", "_on_packet")
         self.gateway.set_msg_handler_pybind(pmt.intern("system"), "_on_system")
         self._watchdog: Watchdog | None = None
+        # The scheduler's records of the sink and of this block, during a run.
+        self._details: tuple[Any, Any] | None = None
         self._rewind()
         if queue := self._sender.schedule.timeline.queue:
             page = mmap.PAGESIZE // SAMPLE.itemsize
@@ -213,7 +215,6 @@ class _Worker(Block):
             DeviceClock(self._clock, self._sender.rate) if is_timed_device else None
         )
         self._rests_until, self._is_draining = 0.0, False
-        self._details: tuple[Any, Any] | None = None
 
     def _now(self) -> int:
         if self._device_clock:
