@@ -161,7 +161,7 @@ def test_a_changed_channel_file_is_refused(capsys):
         (lambda text: "", "empty"),
         (lambda text: "{}", "holds no progress"),
         (lambda text: text.replace('"done": 200', '"done": 400'), "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer timerev"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "newer timerev"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused(damage, message, capsys):

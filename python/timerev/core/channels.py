@@ -1,6 +1,7 @@
 """Sets of channel realizations, drawn from a profile or replayed from measurements."""
 
-from typing import Any, Protocol
+import copy
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from . import checks, streams
 from .correlation import mixing_matrix
 
 NORMALIZATIONS = ("set", "realization", "none")
+_Stored = TypeVar("_Stored", bound="StoredChannels")
 
 
 class Channels(Protocol):
@@ -75,6 +77,8 @@ class FadingChannels:
 class StoredChannels:
     """An array of (realizations, antennas, taps), in order and then round again."""
 
+    _order: np.ndarray | None = None
+
     def __init__(self, cirs: Any, normalize: str = "set") -> None:
         array = checks.numbers_array("channel", cirs)
         if array.ndim != 3 or len(array) == 0:
@@ -90,7 +94,16 @@ class StoredChannels:
 
     def draw(self, realization: int) -> np.ndarray:
         """Channel number `realization`, as (antennas, taps), going round again after the last."""
-        return self.cirs[realization % len(self.cirs)]
+        index = realization % len(self.cirs)
+        return self.cirs[index if self._order is None else self._order[index]]
+
+
+def shuffled(channels: _Stored, seed: int) -> _Stored:
+    """The same set, drawn in an order that only the seed and its size decide."""
+    keys = [streams.key(seed, index, streams.Purpose.ORDER) for index in range(len(channels))]
+    drawn = copy.copy(channels)
+    drawn._order = np.array(keys, np.uint64).argsort(kind="stable")
+    return drawn
 
 
 class EchoFreeChannels:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import special
 
@@ -69,6 +69,23 @@ class Tally:
             max(self.worst_rate, other.worst_rate),
             tuple(rates[1:_TAIL_CHANNELS]),
         )
+
+    def with_replays(self, replays: "Tally") -> "Tally":
+        """More realizations of the same channels, which show no new worst channel."""
+        return replace(self + replays, worst_rate=self.worst_rate, runners_up=self.runners_up)
+
+    def over(self, channels: int) -> "Tally":
+        """As if the realizations that replay each of so many channels were one.
+
+        That is exact where replays err alike, and else overstates the spread between channels.
+        """
+        if self.realizations <= channels:
+            return self
+        # In this order, integers of any size stay exact.
+        bits_squared = self.bits_squared * self.realizations // channels
+        replays = self.realizations / channels
+        squares = bits_squared, self.errors_squared * replays, self.errors_by_bits * replays
+        return Tally(channels, self.bits, self.errors, *squares, self.worst_rate, self.runners_up)
 
     @property
     def rate(self) -> float:

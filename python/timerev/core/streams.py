@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     BYSTANDER = 12
     AGEING = 20
     ESTIMATE_NOISE = 21
+    ORDER = 40
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:

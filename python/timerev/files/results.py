@@ -40,6 +40,7 @@ class Point:
     pilots: int | None = field(default=None, kw_only=True)
     snr_db: float
     realizations: int
+    distinct_channels: int | None = field(default=None, kw_only=True)
     bits: int | None
     errors: int | None
     ber: float

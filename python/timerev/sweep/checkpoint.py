@@ -14,7 +14,8 @@ from ..files.results import Stored
 from .runner import Progress, Sweep
 from .study import Study
 
-FORMAT = 1
+# 2 marks a sweep that shuffles or replays a file. Any other is the same in format 1, and says 1.
+FORMAT = 2
 SUFFIX = ".checkpoint"
 _SECONDS_BETWEEN_SAVES = 2.0
 # A large study or a slow disk is saved less often.
@@ -45,13 +46,15 @@ class Checkpoint:
             raise ValueError(
                 f"checkpoint {self.path} cannot be resumed: {fault}. Delete it to start again"
             ) from None
-        if changes := differences(Stored.of(document), self._sweep):
+        if changes := differences(Stored.of({**document, "format": 1}), self._sweep):
             raise ValueError(
                 f"checkpoint {self.path} is of another study: {changes}. "
                 "Undo that to resume, or delete the checkpoint to start again"
             )
         snrs = self._sweep.study.snr
-        self._sweep.restore([_progress(curve, snrs) for curve in document["curves"]])
+        self._sweep.restore(
+            [_progress(curve, snrs) for curve in document["curves"]], document["format"] == 1
+        )
         self.saved = self._sweep.fraction()
 
     def save_if_due(self) -> None:
@@ -64,7 +67,7 @@ class Checkpoint:
             return
         start = time.monotonic()
         document = {
-            "format": FORMAT,
+            "format": FORMAT if self._sweep.samples_files else 1,
             "config": self._sweep.config,
             "channel_files": self._sweep.channel_files,
             **({"code": self._sweep.code} if self._sweep.code else {}),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from ..core.ageing import ageing_of
-from ..core.channels import Channels, FadingChannels
+from ..core.channels import Channels, FadingChannels, shuffled
 from ..core.csi import DEFAULT_PILOTS, EstimateErrors
 from ..core.profiles import MODELS, profile
 from ..core.statistics import Tally
@@ -32,6 +32,12 @@ class Source:
     notes: tuple[str, ...] = ()
     k_factor: float | None = None
     correlation: float | None = None
+    # How many channels a file has. Realizations beyond these are no new ones.
+    size: int | None = None
+
+    def sample(self, tally: Tally) -> Tally:
+        """What the interval is taken over. One channel's is over its replays, and its own."""
+        return tally.over(self.size) if self.size and self.size > 1 else tally
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Curve:
 
     def point(self, snr_db: float, tally: Tally, stopped: str) -> Point:
         source, link = self.source, self.link
+        channels = min(source.size or tally.realizations, tally.realizations)
         return Point(
             str(source.name),
             source.tap_spacing,
@@ -53,9 +60,10 @@ class Curve:
             tally.bits if tally.counted else None,
             int(tally.errors) if tally.counted else None,
             tally.rate,
-            *tally.interval(),
+            *source.sample(tally).interval(),
             stopped,
-            tally.reliable,
+            tally.over(channels).reliable,
+            distinct_channels=channels,
             rate_backoff=link.rate_backoff,
             rate=1 / link.rate_backoff,
             k_factor=source.k_factor,
@@ -64,11 +72,11 @@ class Curve:
         )
 
 
-def expand(study: Study) -> list[Curve]:
+def expand(study: Study, in_file_order: bool = False) -> list[Curve]:
     schemes.check_settings(study)
     curves = [
         Curve(source, link)
-        for source in sources(study)
+        for source in sources(study, in_file_order)
         for link in schemes.links(study, source.channels)
     ]
     known = _csi_combinations(study)
@@ -104,7 +112,7 @@ def _with_csi(curve: Curve, known: list[Csi]) -> list[Curve]:
     return [replace(curve, link=replace(curve.link, csi=each)) for each in known]
 
 
-def sources(study: Study) -> Iterator[Source]:
+def sources(study: Study, in_file_order: bool = False) -> Iterator[Source]:
     if not any(map(_is_to_be_read, study.channel)):
         ready = "a model" if set(study.channel) <= set(MODELS) else "a ChannelFile, which is read"
         for name, value in asdict(study.read_options()).items():
@@ -115,7 +123,7 @@ def sources(study: Study) -> Iterator[Source]:
             raise ValueError(f"normalize realization must go with a channel file, not with {ready}")
     for name in study.channel:
         if name not in MODELS:
-            yield _file_source(name, study)
+            yield _file_source(name, study, in_file_order)
             continue
         for each in models.settings(name, study):
             fading = FadingChannels(
@@ -145,15 +153,23 @@ def _stored_channels(name: str, study: Study) -> ChannelFile:
     return read(name, study.read_options())
 
 
-def _file_source(name: str, study: Study) -> Source:
+def _file_source(name: str, study: Study, in_file_order: bool) -> Source:
     channels = _stored_channels(name, study)
     if study.antennas not in ((None,), (channels.antennas,)):
         raise ValueError(f"antennas must match {name}, which has {channels.antennas}")
     count = study.realizations or len(channels)
     notes = list(channels.notes)
     notes += models.unused_by_file(name, study)
-    if count > len(channels):
-        notes.append(f"{name}: going round its realizations again, with new symbols and noise")
-    elif count < len(channels):
+    size = len(channels)
+    if count > size:
+        notes.append(
+            f"{name}: going round its realizations again, with new symbols and noise; "
+            f"intervals count {size} distinct channel{'s' * (size > 1)}"
+        )
+    # A file's first realizations are seldom a fair sample, and a precision stops on them.
+    if study.precision and not in_file_order:
+        channels = shuffled(channels, study.seed)
+        notes.append(f"{name}: drawn in a seeded random order, for --precision")
+    elif count < size:
         notes.append(f"{name}: using the first {count}")
-    return Source(name, channels.tap_spacing, channels, count, tuple(notes))
+    return Source(name, channels.tap_spacing, channels, count, tuple(notes), size=size)

@@ -13,7 +13,7 @@ from ..core.statistics import Tally
 from ..core.user_scheme import UserScheme
 from ..files.channels import ChannelFile
 from ..files.results import Point
-from . import own_code
+from . import own_code, short_bursts
 from .curves import Curve, expand
 from .study import Study, absolute_channel
 from .workers import Ticket, open_pool
@@ -55,9 +55,23 @@ class Sweep:
             for scheme in study.scheme
             if isinstance(scheme, UserScheme)
         }
+        self._begin(in_file_order=False)
+
+    def _begin(self, in_file_order: bool) -> None:
+        self._in_file_order = in_file_order
         self._curves = [
-            _Running(curve, Progress(dict.fromkeys(study.snr, Tally()))) for curve in expand(study)
+            _Running(curve, Progress(dict.fromkeys(self.study.snr, Tally())))
+            for curve in expand(self.study, in_file_order)
         ]
+
+    @property
+    def samples_files(self) -> bool:
+        """Whether it shuffles or replays a file, and counts that file's channels to stop."""
+        sources = [running.curve.source for running in self._curves]
+        return not self._in_file_order and any(
+            each.size and (self.study.precision or each.realizations > each.size)
+            for each in sources
+        )
 
     @cached_property
     def config(self) -> dict[str, Any]:
@@ -77,14 +91,22 @@ class Sweep:
     def progress(self) -> list[Progress]:
         return [running.progress for running in self._curves]
 
-    def restore(self, progress: Sequence[Progress]) -> None:
-        """Go on from the `progress` of a sweep of the same study."""
+    def restore(self, progress: Sequence[Progress], in_file_order: bool = False) -> None:
+        """Go on from the `progress` of a sweep of the same study.
+
+        One that was `in_file_order` goes on so, and stops as if each replay were a new channel.
+        """
+        if in_file_order and self.samples_files:
+            self._begin(in_file_order)
         for running, each in zip(self._curves, progress, strict=True):
             running.progress = each
 
     def notes(self) -> list[str]:
-        """How the channel files were read."""
-        return list(dict.fromkeys(note for r in self._curves for note in r.curve.source.notes))
+        """How the channel files were read, and what may mislead."""
+        notes = list(dict.fromkeys(note for r in self._curves for note in r.curve.source.notes))
+        if self.study.engine == "exact":
+            return notes
+        return notes + short_bursts.note((r.curve.link for r in self._curves), max(self.study.snr))
 
     def run(
         self,
@@ -127,26 +149,31 @@ class Sweep:
         if self.study.engine != "exact":
             size = max(1, min(size, _SYMBOLS_PER_JOB // self.study.symbols))
         for running in self._curves:
-            total = running.curve.source.realizations
-            for first in range(running.progress.done, total, size):
-                if not (snrs := running.progress.open_snrs()):
-                    break
-                realizations = range(first, min(first + size, total))
+            source, first = running.curve.source, running.progress.done
+            while first < source.realizations and (snrs := running.progress.open_snrs()):
+                stop = min(first - first % size + size, source.realizations)
+                if source.size and first < source.size and not self._in_file_order:
+                    stop = min(stop, source.size)
+                realizations, first = range(first, stop), stop
                 yield running, Job(self.study.engine, running.curve.link, snrs, realizations)
 
     def _add(self, job: Job, running: _Running, tallies: list[Tally]) -> None:
         sums, stopped = dict(running.progress.tallies), dict(running.progress.stopped)
+        size = running.curve.source.size
+        replayed = size and 1 < size <= job.realizations.start and not self._in_file_order
+        add = Tally.with_replays if replayed else Tally.__add__
         for snr_db, tally in zip(job.snrs, tallies, strict=True):
             # A job sent out before its point stopped must not count.
             if snr_db not in stopped:
-                sums[snr_db] += tally
+                sums[snr_db] = add(sums[snr_db], tally)
                 if reason := self._stop_reason(running.curve, sums[snr_db]):
                     stopped[snr_db] = reason
         running.progress = Progress(sums, stopped, job.realizations.stop)
 
     def _stop_reason(self, curve: Curve, tally: Tally) -> str | None:
-        if self.study.precision and tally.reliable:
-            low, high = tally.interval()
+        sample = tally if self._in_file_order else curve.source.sample(tally)
+        if self.study.precision and sample.reliable:
+            low, high = sample.interval()
             if (high - low) / 2 <= self.study.precision * tally.rate:
                 return "precision"
         return "realizations" if tally.realizations == curve.source.realizations else None
