@@ -7,22 +7,25 @@ add_library(timerev_kernels STATIC
     matched_filter.cc
     random.cc
     repetition.cc
-    smoother.cc
     sync_search.cc
     synchronizer.cc
     tail.cc
     tones.cc
+    tracker.cc
     variant.cc
     simd/direct_convolver.cc
     simd/fft_convolver.cc
     simd/front_end.cc
     simd/gaussian.cc
     simd/philox.cc
+    simd/pulse_reader.cc
     simd/saturate.cc
     simd/receiver_loops.cc
     simd/scale.cc
     simd/screen.cc
     simd/slicer.cc
+    simd/smoother.cc
+    simd/symbol_loops.cc
     simd/symbols.cc
     simd/toeplitz.cc)
 target_include_directories(timerev_kernels

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
 
 #include "products.h"
 #include "receiver_loops.h"
@@ -11,12 +10,17 @@ namespace gr::timerev {
 
 class Phasor {
 public:
-    static constexpr size_t block = 64;
+    static constexpr size_t block = turn_block;
 
     // `turn` is in radians a sample.
-    explicit Phasor(double turn) {
-        const Tap step = std::polar(1.0, turn);
-        for (Sample& entry : turns_) entry = Sample(std::exchange(leap_, times(leap_, step)));
+    explicit Phasor(double turn) : leap_(std::polar(1.0, turn)) {
+        // Doubling the table keeps the products from waiting for each other.
+        Tap exact[block];
+        exact[0] = 1;
+        for (size_t done = 1; done < block; done *= 2, leap_ = times(leap_, leap_)) {
+            for (size_t at = 0; at < done; ++at) exact[done + at] = times(exact[at], leap_);
+        }
+        std::copy_n(exact, block, turns_);
     }
 
     // Calls visit(first, count, factor, turns) for each block: its phasors are factor * turns[n].
@@ -35,9 +39,14 @@ public:
                    });
     }
 
+    // out[n] = (x[n] - mean) * start * exp(i turn n), where a null x stands for zeros.
+    void turn(Isa isa, const Sample* x, Sample mean, Tap start, Sample* out, size_t count) const {
+        turn_steadily(isa, x, mean, start, leap_, turns_, out, count);
+    }
+
 private:
     Sample turns_[block];
-    Tap leap_ = 1;
+    Tap leap_;
 };
 
 }  // namespace gr::timerev

@@ -1,6 +1,8 @@
 // Smoothing a phase or a gain that wanders at an unknown rate.
 #pragma once
 
+#include <gnuradio/timerev/variant.h>
+
 #include <vector>
 
 namespace gr::timerev {
@@ -22,7 +24,7 @@ enum class Values { linear, angles };
 // Fits a line plus a random walk with a Kalman smoother, and returns the fit at each observation.
 // The walk's rate is the likeliest one, so a steady oscillator gets a straight line and a poor one
 // is followed closely. Times must not fall. Angles come back unwrapped.
-std::vector<double> smooth(const std::vector<Observation>& observations, Prior prior,
+std::vector<double> smooth(Isa isa, const std::vector<Observation>& observations, Prior prior,
                            Values values);
 
 }  // namespace gr::timerev

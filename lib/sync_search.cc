@@ -19,7 +19,8 @@ std::vector<float> matches(Isa isa, const std::vector<Sample>& y, const std::vec
     std::vector<Sample> sums(lags);
     correlate(isa, y.data(), 1, word.data(), word.size(), sums.data(), lags);
     std::vector<double> energy(y.size() + 1);
-    for (size_t at = 0; at < y.size(); ++at) energy[at + 1] = energy[at] + power(y[at]);
+    double total = 0;
+    for (size_t at = 0; at < y.size(); ++at) energy[at + 1] = total += power(y[at]);
     std::vector<float> result(lags);
     for (size_t lag = 0; lag < lags; ++lag) {
         const double all = energy[lag + word.size()] - energy[lag] + 1e-9 * energy.back();
@@ -31,13 +32,12 @@ std::vector<float> matches(Isa isa, const std::vector<Sample>& y, const std::vec
 
 // In radians per symbol. Interference repeats with the preamble, so it adds no error. Each lag
 // resolves the ambiguity of the next.
-double preamble_turn(const Sample* y, size_t period, size_t length) {
+double preamble_turn(Isa isa, const Sample* y, size_t period, size_t length) {
     const size_t periods = length / period;
     double turn = 0;
     for (size_t apart : {periods / 6, 2 * periods / 3}) {
         const size_t lag = std::max<size_t>(apart, 1) * period;
-        Tap sum;
-        for (size_t at = lag; at < length; ++at) sum += Tap(times_conj(y[at], y[at - lag]));
+        const Tap sum = lag < length ? inner_product(isa, y + lag, y, length - lag) : 0;
         turn += std::arg(sum * std::polar(1.0, -turn * double(lag))) / double(lag);
     }
     return turn;
@@ -58,7 +58,7 @@ std::optional<Lock> Synchronizer::find(const Sample* x, size_t count, double pos
     std::vector<Sample> y;
     const auto search = [&](double first, size_t lags) {
         y.resize(word + lags - 1);
-        filter_.read(baseband, first, stride, y.data(), y.size());
+        filter_.read(baseband, {first, y.size()}, stride, y.data());
         const std::vector<float> match = matches(isa_, y, layout_.sync_word);
         const auto best = std::max_element(match.begin(), match.end());
         if (*best <= lock.match) return;
@@ -75,8 +75,8 @@ std::optional<Lock> Synchronizer::find(const Sample* x, size_t count, double pos
 
     const size_t lead = layout_.preamble_length;
     y.resize(lead + word + layout_.header_length);
-    filter_.read(baseband, lock.position - double(lead) * symbol, stride, y.data(), y.size());
-    const double turn = preamble_turn(y.data(), layout_.preamble_period, lead);
+    filter_.read(baseband, {lock.position - double(lead) * symbol, y.size()}, stride, y.data());
+    const double turn = preamble_turn(isa_, y.data(), layout_.preamble_period, lead);
     if (!std::isfinite(turn)) return std::nullopt;
     lock.carrier += turn / (two_pi * symbol);
     const Tap step = std::polar(1.0, -turn);

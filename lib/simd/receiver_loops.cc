@@ -18,7 +18,7 @@ namespace gr::timerev::HWY_NAMESPACE {
 
 // The sums are short, so wider vectors would lose more in adding up their lanes than they gain.
 constexpr hn::CappedTag<double, 4> wide;
-constexpr hn::CappedTag<float, BlendedTaps::width_step> narrow;
+constexpr hn::CappedTag<float, 8> narrow;
 using Wide = hn::Vec<decltype(wide)>;
 using Narrow = hn::Vec<decltype(narrow)>;
 
@@ -65,6 +65,29 @@ void sum_each_block(const Sample* x, size_t hop, size_t lag, Sums* sums, size_t 
     }
 }
 
+Sums sum_whole(const Sample* x, size_t count) {
+    constexpr size_t step = hn::MaxLanes(wide) / 2, group = 4;
+    Wide plain[group], energy[group];
+    TIMEREV_UNROLL
+    for (size_t k = 0; k < group; ++k) plain[k] = energy[k] = hn::Zero(wide);
+    for (; count >= group * step; count -= group * step) {
+        TIMEREV_UNROLL
+        for (size_t k = 0; k < group; ++k, x += step) {
+            const Wide now = load_wide(x);
+            plain[k] = hn::Add(plain[k], now);
+            energy[k] = hn::MulAdd(now, now, energy[k]);
+        }
+    }
+    Sums sums;
+    TIMEREV_UNROLL
+    for (size_t k = 0; k < group; ++k) {
+        const Tap squares = total(wide, energy[k]);
+        sums = sums + Sums{total(wide, plain[k]), 0, squares.real() + squares.imag()};
+    }
+    for (; count--; ++x) sums = sums + Sums{Tap(*x), 0, power(Tap(*x))};
+    return sums;
+}
+
 HWY_INLINE Floats everywhere(Sample x) {
     return hn::OddEven(hn::Set(df, x.imag()), hn::Set(df, x.real()));
 }
@@ -87,6 +110,27 @@ void turn_all(const Sample* x, Sample mean, Sample factor, const Sample* turns, 
                    df, as_floats(out + at));
     }
     for (; at < count; ++at) out[at] = times(times(x[at] - mean, factor), turns[at]);
+}
+
+void turn_blocks(const Sample* x, Sample mean, Tap factor, Tap leap, const Sample* turns,
+                 Sample* out, size_t count) {
+    static constexpr Sample zeros[turn_block] = {};
+    const Split centre(hn::Set(df, mean.real()), hn::Set(df, mean.imag()));
+    Split table[turn_block / lanes];
+    for (size_t k = 0; k < turn_block / lanes; ++k) {
+        table[k] = load_points(as_floats(turns + k * lanes));
+    }
+    size_t first = 0;
+    for (; first + turn_block <= count; first += turn_block, factor = times(factor, leap)) {
+        const Split start(hn::Set(df, float(factor.real())), hn::Set(df, float(factor.imag())));
+        const Sample* const from = x ? x + first : zeros;
+        TIMEREV_UNROLL
+        for (size_t k = 0; k < turn_block / lanes; ++k) {
+            const Split v = sub(load_points(as_floats(from + k * lanes)), centre);
+            store_points(mul(mul(v, start), table[k]), as_floats(out + first + k * lanes));
+        }
+    }
+    turn_all(x ? x + first : zeros, mean, Sample(factor), turns, out + first, count - first);
 }
 
 void add_all(const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
@@ -200,56 +244,13 @@ void correlate_lags(const Sample* y, size_t stride, const Sample* word, size_t l
         correlate_group<1>(y + lag, stride, word, length, out + lag);
     }
     for (; lag < lags; ++lag) {
+        if (stride == 1) {
+            out[lag] = inner_product_of(y + lag, word, length);
+            continue;
+        }
         out[lag] = 0;
         for (size_t n = 0; n < length; ++n) out[lag] += times_conj(y[lag + n * stride], word[n]);
     }
-}
-
-void multiply_runs(const Sample* knots, Sample* y, size_t count) {
-    float shares[2 * knot_spacing];
-    for (size_t at = 0; at < 2 * knot_spacing; ++at) shares[at] = float(at / 2) / knot_spacing;
-    for (; count >= knot_spacing; count -= knot_spacing, y += knot_spacing, ++knots) {
-        const Sample rise = knots[1] - knots[0];
-        for (size_t at = 0; at < 2 * knot_spacing; at += lanes) {
-            const Floats share = hn::LoadU(df, shares + at), v = hn::LoadU(df, as_floats(y) + at);
-            const Floats real =
-                hn::MulAdd(share, hn::Set(df, rise.real()), hn::Set(df, knots->real()));
-            const Floats imag =
-                hn::MulAdd(share, imaginary_factor(rise.imag()), imaginary_factor(knots->imag()));
-            hn::StoreU(hn::MulAdd(hn::Reverse2(df, v), imag, hn::Mul(v, real)), df,
-                       as_floats(y) + at);
-        }
-    }
-    for (size_t at = 0; at < count; ++at) {
-        y[at] = times(y[at], knots[0] + (knots[1] - knots[0]) * shares[2 * at]);
-    }
-}
-
-// The outputs of a group share the blended taps, and their sums do not wait for each other.
-template <size_t group>
-HWY_INLINE void apply_to_group(const BlendedTaps& taps, const Sample* x, size_t stride,
-                               Sample* out) {
-    const Narrow low = hn::Set(narrow, taps.low), high = hn::Set(narrow, taps.high);
-    Narrow sums[group];
-    TIMEREV_UNROLL
-    for (size_t n = 0; n < group; ++n) sums[n] = hn::Zero(narrow);
-    for (size_t at = 0; at < taps.width; at += hn::MaxLanes(narrow)) {
-        const Narrow tap = hn::MulAdd(high, hn::LoadU(narrow, taps.row + taps.width + at),
-                                      hn::Mul(low, hn::LoadU(narrow, taps.row + at)));
-        TIMEREV_UNROLL
-        for (size_t n = 0; n < group; ++n) {
-            sums[n] = hn::MulAdd(tap, hn::LoadU(narrow, as_floats(x + n * stride) + at), sums[n]);
-        }
-    }
-    TIMEREV_UNROLL
-    for (size_t n = 0; n < group; ++n) out[n] = total(narrow, sums[n]);
-}
-
-void apply_to_all(const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
-                  size_t count) {
-    size_t at = 0;
-    for (; at + 8 <= count; at += 8) apply_to_group<8>(taps, x + at * stride, stride, out + at);
-    for (; at < count; ++at) apply_to_group<1>(taps, x + at * stride, stride, out + at);
 }
 
 }  // namespace gr::timerev::HWY_NAMESPACE
@@ -260,6 +261,15 @@ namespace gr::timerev {
 
 void sum_blocks(Isa isa, const Sample* x, size_t hop, size_t lag, Sums* sums, size_t blocks) {
     TIMEREV_DISPATCH(isa, sum_each_block)(x, hop, lag, sums, blocks);
+}
+
+Sums sum_all(Isa isa, const Sample* x, size_t count) {
+    return TIMEREV_DISPATCH(isa, sum_whole)(x, count);
+}
+
+void turn_steadily(Isa isa, const Sample* x, Sample mean, Tap factor, Tap leap, const Sample* turns,
+                   Sample* out, size_t count) {
+    TIMEREV_DISPATCH(isa, turn_blocks)(x, mean, factor, leap, turns, out, count);
 }
 
 void turn_about(Isa isa, const Sample* x, Sample mean, Sample factor, const Sample* turns,
@@ -286,15 +296,6 @@ Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count) {
 void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
                Sample* out, size_t lags) {
     TIMEREV_DISPATCH(isa, correlate_lags)(y, stride, word, length, out, lags);
-}
-
-void multiply_between_knots(Isa isa, const Sample* knots, Sample* y, size_t count) {
-    TIMEREV_DISPATCH(isa, multiply_runs)(knots, y, count);
-}
-
-void apply_taps(Isa isa, const BlendedTaps& taps, const Sample* x, size_t stride, Sample* out,
-                size_t count) {
-    TIMEREV_DISPATCH(isa, apply_to_all)(taps, x, stride, out, count);
 }
 
 }  // namespace gr::timerev

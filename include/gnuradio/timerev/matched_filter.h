@@ -1,6 +1,7 @@
 // A real pulse's matched filter, read at any fraction of a sample.
 #pragma once
 
+#include <gnuradio/timerev/scratch.h>
 #include <gnuradio/timerev/types.h>
 #include <gnuradio/timerev/variant.h>
 
@@ -23,10 +24,27 @@ public:
     bool is_finite() const { return is_finite_; }
 
 private:
-    std::vector<Sample> padded_;
+    Scratch<Sample> padded_;
     size_t padding_;
     bool is_finite_;
 };
+
+// Rows of `length` taps. Each holds every tap twice, then zeros up to `width` floats.
+struct PulseTable {
+    static constexpr size_t width_step = 8;
+
+    size_t rows, length, width;
+    std::vector<float> taps;
+};
+
+// `count` outputs, centred on `position` and then a stride apart.
+struct Reading {
+    double position;
+    size_t count;
+};
+
+// Slopes are the values' derivatives by the position.
+enum class Output { values, slopes };
 
 class MatchedFilter {
 public:
@@ -35,22 +53,18 @@ public:
     MatchedFilter(Isa isa, const Sample* table, size_t rows, size_t length);
 
     // The padding that a Baseband needs for this filter.
-    size_t width() const { return width_ / 2; }
+    size_t width() const { return table_.width / 2; }
 
-    // `count` outputs, centred on `position` and then every `stride` samples.
-    void read(const Baseband& x, double position, size_t stride, Sample* out, size_t count) const;
-    // The derivatives of those outputs by `position`.
-    void read_slopes(const Baseband& x, double position, size_t stride, Sample* out,
-                     size_t count) const;
+    // Writes the outputs of `many` readings, one after the other.
+    void read(const Baseband& x, const Reading* readings, size_t many, size_t stride, Output output,
+              Sample* out) const;
+    void read(const Baseband& x, Reading reading, size_t stride, Sample* out) const {
+        read(x, &reading, 1, stride, Output::values, out);
+    }
 
 private:
-    void run(const Baseband& x, double position, size_t stride, bool slopes, Sample* out,
-             size_t count) const;
-
     Isa isa_;
-    size_t rows_, length_;
-    size_t width_;  // floats in a row: each tap twice, then zeros
-    std::vector<float> table_;
+    PulseTable table_;
 };
 
 }  // namespace gr::timerev
