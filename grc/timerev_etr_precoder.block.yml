@@ -39,8 +39,8 @@ parameters:
     label: Equalizer
     dtype: enum
     default: etr
-    options: [etr, mmse, real-mmse]
-    option_labels: [Zero forcing, MMSE, Real-symbol MMSE]
+    options: [etr, etr-dft, mmse, real-mmse]
+    option_labels: [Zero forcing, Zero forcing by DFT, MMSE, Real-symbol MMSE]
 -   id: eq_length
     label: Equalizer Length
     dtype: raw
@@ -96,7 +96,9 @@ asserts:
 - ${ eq_length is None or 1 <= eq_length <= 16384 }
 - ${ delay is None or isinstance(delay, (int, numpy.integer)) }
 - ${ delay is None or delay >= 0 }
-- ${ None in (delay, eq_length) or delay <= 2 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 3 }
+- ${ scheme == 'etr-dft' or None in (delay, eq_length) or delay <= 2 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 3 }
+- ${ scheme != 'etr-dft' or delay is None or delay >= (cir_length if cir is None else numpy.shape(cir)[-1]) - 1 }
+- ${ scheme != 'etr-dft' or None in (delay, eq_length) or delay <= 3 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 4 }
 - ${ scheme not in ('mmse', 'real-mmse') or noise_power is not None }
 - ${ scheme not in ('mmse', 'real-mmse') or noise_power is None or noise_power >= 0 }
 
@@ -150,8 +152,8 @@ documentation: |-
     Length Tag: empty, or the key of the tag that gives each packet's symbols, such as packet_len. Each packet is then one burst, over one channel, and on the antennas the tag gives the burst's samples.
     Guard (samples): zeros for the channel's tail. None is CIR length - 1; raise it if the true channel is longer than the one given here.
     Equalizer: zero forcing minimises the interference; MMSE minimises interference and noise together; real-symbol MMSE does so on the real axis alone, for BPSK.
-    Equalizer Length: E, in taps. For a CIR of L taps, None is L for zero forcing and 3L - 2 for MMSE.
-    Delay (samples): where the pulse peaks, from 0 to 2L + E - 3. None is the middle.
+    Equalizer Length: E, in taps. For a CIR of L taps, None is L for zero forcing and 3L - 2 for MMSE. By DFT, the equalizer inverts the spectrum on 2L + E - 2 bins, and has that many taps.
+    Delay (samples): where the pulse peaks, from 0 to 2L + E - 3; by DFT, from L - 1 to 3L + E - 4. None is the middle.
     Noise Power: for both kinds of MMSE, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
 
 file_format: 1

@@ -8,8 +8,8 @@ parameters:
     label: Scheme
     dtype: enum
     default: etr
-    options: [tr, etr, mmse, real-mmse, joint-zf, tr-backoff, none, function]
-    option_labels: [TR, ETR, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding, Your function]
+    options: [tr, etr, etr-dft, mmse, real-mmse, joint-zf, tr-backoff, none, function]
+    option_labels: [TR, ETR, ETR by DFT, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding, Your function]
 -   id: antennas
     label: Antennas
     dtype: int
@@ -27,7 +27,7 @@ parameters:
     label: Equalizer Length
     dtype: raw
     default: None
-    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse') else 'part' if eq_length is None else 'none' }
+    hide: ${ 'all' if scheme not in ('etr', 'etr-dft', 'mmse', 'real-mmse') else 'part' if eq_length is None else 'none' }
 -   id: rate_backoff
     label: Rate Back-off
     dtype: raw

@@ -8,8 +8,8 @@ parameters:
     label: Scheme
     dtype: enum
     default: etr
-    options: [tr, etr, mmse, real-mmse, joint-zf, tr-backoff, none, function, taps]
-    option_labels: [TR, ETR, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding, Your function, Fixed taps]
+    options: [tr, etr, etr-dft, mmse, real-mmse, joint-zf, tr-backoff, none, function, taps]
+    option_labels: [TR, ETR, ETR by DFT, MMSE, Real-symbol MMSE, Joint ZF, TR with rate back-off, No precoding, Your function, Fixed taps]
 -   id: function
     label: Function
     dtype: raw
@@ -55,12 +55,12 @@ parameters:
     label: Equalizer Length
     dtype: raw
     default: None
-    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse') else 'part' if eq_length is None else 'none' }
+    hide: ${ 'all' if scheme not in ('etr', 'etr-dft', 'mmse', 'real-mmse') else 'part' if eq_length is None else 'none' }
 -   id: delay
     label: Delay (samples)
     dtype: raw
     default: None
-    hide: ${ 'all' if scheme not in ('etr', 'mmse', 'real-mmse', 'taps') else 'part' if delay is None else 'none' }
+    hide: ${ 'all' if scheme not in ('etr', 'etr-dft', 'mmse', 'real-mmse', 'taps') else 'part' if delay is None else 'none' }
 -   id: noise_power
     label: Noise Power
     dtype: raw
@@ -112,6 +112,8 @@ asserts:
 - ${ delay is None or isinstance(delay, (int, numpy.integer)) }
 - ${ delay is None or delay >= 0 }
 - ${ scheme not in ('etr', 'mmse', 'real-mmse') or None in (delay, eq_length) or delay <= 2 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 3 }
+- ${ scheme != 'etr-dft' or delay is None or delay >= (cir_length if cir is None else numpy.shape(cir)[-1]) - 1 }
+- ${ scheme != 'etr-dft' or None in (delay, eq_length) or delay <= 3 * (cir_length if cir is None else numpy.shape(cir)[-1]) + eq_length - 4 }
 - ${ scheme not in ('mmse', 'real-mmse') or noise_power is not None }
 - ${ scheme not in ('mmse', 'real-mmse') or noise_power is None or noise_power >= 0 }
 - ${ rate_backoff is None or isinstance(rate_backoff, (int, numpy.integer)) }
@@ -147,7 +149,7 @@ templates:
         % else:
             scheme="${scheme}",
         % endif
-        % if scheme in ('etr', 'mmse', 'real-mmse'):
+        % if scheme in ('etr', 'etr-dft', 'mmse', 'real-mmse'):
             eq_length=${eq_length},
             delay=${delay},
         % endif
@@ -186,8 +188,8 @@ documentation: |-
     Function: your own precoder, such as ideas.mine from a Python Module block with the ID ideas. mine(cir, noise_power) gets an (antennas, taps) array and the Noise Power, and returns taps of (antennas, N) at any scale, or (taps, delay). Without a delay, the pulse's peak is taken.
     Taps: an array of (antennas, N) at any scale, used for every channel. The channel then only gives the receiver's gain, and the pulse's peak unless there is a Delay.
     Rate Back-off: D, the samples from one symbol to the next, so the output is D times as long as the input. None is 4.
-    Equalizer Length: E, in taps. For a CIR of L taps, None is L for ETR and 3L - 2 for MMSE.
-    Delay (samples): where the pulse peaks, from 0 to 2L + E - 3. None is the middle.
+    Equalizer Length: E, in taps. For a CIR of L taps, None is L for ETR and 3L - 2 for MMSE. ETR by DFT inverts the spectrum on 2L + E - 2 bins, and has that many taps.
+    Delay (samples): where the pulse peaks, from 0 to 2L + E - 3; by DFT, from L - 1 to 3L + E - 4. None is the middle.
     Noise Power: for both kinds of MMSE and your function, the noise variance over the transmit power, linear: 10**(-snr_db / 10) on a channel of unit energy. It can change while running.
 
 file_format: 1

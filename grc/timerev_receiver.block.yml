@@ -94,7 +94,7 @@ documentation: |-
 
     Parameters
     Format: the ID of a Burst Format, equal to the transmitter's.
-    Schemes: a tuple of "tr", "etr", "mmse", "joint-zf" and your own functions: those that get outputs.
+    Schemes: a tuple of "tr", "etr", "etr-dft", "mmse", "joint-zf" and your own functions: those that get outputs.
     Payload: as at the Transmitter.
     Reset on Change of: the error rates and error vector magnitudes are cleared whenever this value changes.
     Bystander: adds that input, and each scheme's focusing_db to the status.

@@ -128,9 +128,9 @@ documentation: |-
 
     Parameters
     Format: the ID of a Burst Format.
-    Schemes: a tuple of "tr", "etr", "mmse", "joint-zf" and your own functions. They take turns, burst by burst.
+    Schemes: a tuple of "tr", "etr", "etr-dft", "mmse", "joint-zf" and your own functions. They take turns, burst by burst.
     Payload: the seeded test symbols, whose errors the Receiver counts, or your packets.
-    Equalizer Length: in taps. For a CIR of L taps, None is L for "etr" and 3L - 2 for "mmse".
+    Equalizer Length: in taps. For a CIR of L taps, None is L for "etr" and "etr-dft", and 3L - 2 for "mmse".
     Sounding Period (s): the time from one training burst to the next.
     Estimate Timeout (s): the longest wait for an estimate, after which the old one is used and reported as stale. None is 0.25 with a clock and 2 without.
     Bursts: data bursts until the flowgraph ends; 0 never ends it.

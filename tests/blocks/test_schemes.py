@@ -130,7 +130,7 @@ def test_power_meter_counts_the_samples_that_a_receiver_takes(settings, limit):
 
 
 @pytest.mark.parametrize("limit", [(), (11,)])
-@pytest.mark.parametrize("scheme", ["joint-zf", "tr-backoff", "none"])
+@pytest.mark.parametrize("scheme", ["etr-dft", "joint-zf", "tr-backoff", "none"])
 def test_miso_link_sweep_counts_what_the_separate_blocks_get(scheme, limit):
     cirs, symbols = random_cirs(3, 2, 9), random_symbols(600, "bpsk")
     precoder = timerev.precoder(scheme=scheme, **SIZE, symbols=200)

@@ -185,7 +185,7 @@ def test_a_design_that_would_take_hours_is_refused():
         ({"cir": [[1, 2], [1]]}, "cir must be rectangular"),
         ({"cir": "12"}, "cir must be an array of numbers"),
         ({"cir": np.ma.array([1, 2], mask=[0, 1])}, "cir must have no masked"),
-        ({"scheme": "zf"}, "scheme must be one of tr, etr, mmse"),
+        ({"scheme": "zf"}, "scheme must be one of tr, etr, etr-dft, mmse"),
         ({"eq_length": 0}, "eq_length must be from 1 to 16384"),
         ({"eq_length": 16385}, "eq_length must be from 1 to 16384"),
         ({"eq_length": 2.5}, "eq_length must be a whole number"),

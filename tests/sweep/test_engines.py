@@ -22,7 +22,7 @@ def run(**settings):
 def test_the_three_engines_agree(modulation):
     settings = {
         "tap_spacing": 10,
-        "scheme": ["tr", "etr", "mmse"],
+        "scheme": ["tr", "etr", "etr-dft", "mmse"],
         "modulation": modulation,
         "snr": [-3, 2],
         "realizations": 6,

@@ -110,12 +110,13 @@ def test_refusals_give_the_reason(words, reason, capsys):
     assert reason in capsys.readouterr().err
 
 
-def test_the_virtual_radio_carries_joint_zf(tmp_path):
+@pytest.mark.parametrize("scheme", ["etr-dft", "joint-zf"])
+def test_the_virtual_radio_carries_zero_forcing(tmp_path, scheme):
     path = tmp_path / "out.json"
-    words = "link --scheme joint-zf --antennas 4 --snr 30 --bursts 6 --out"
+    words = f"link --scheme {scheme} --antennas 4 --snr 30 --bursts 6 --out"
     assert not main([*words.split(), str(path)])
     (point,) = json.loads(path.read_text())["points"]
-    assert (point["scheme"], point["bursts"], point["errors"]) == ("joint-zf", 6, 0)
+    assert (point["scheme"], point["bursts"], point["errors"]) == (scheme, 6, 0)
 
 
 def phase_only(cir, recipe, noise_power):

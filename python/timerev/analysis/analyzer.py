@@ -46,7 +46,8 @@ class Analyzer:
     """Making one opens the channels and checks the study; `run` does the work.
 
     The study has one channel, modulation and SNR. Its `eq_length` and `delay`, where given, are
-    used in place of the search. With `skip_slow`, schemes that would take minutes are left out.
+    used in place of the search. With `skip_slow`, schemes that would take minutes are left out,
+    as are those that cannot peak as early as `delay`.
     """
 
     def __init__(self, study: Study, skip_slow: bool = False) -> None:
@@ -60,12 +61,9 @@ class Analyzer:
             raise ValueError(f"realizations must be at most {len(channels)}, all that the file has")
         self._check_snr()
         self._size = search.sample_size(channels.antennas, channels.cir_length)
-        slow = [scheme for scheme in study.scheme if skip_slow and self._is_slow(scheme)]
-        self._left_out = [
-            f"{scheme.label} is left out: it is slow at this size, so name it in --scheme."
-            for scheme in slow
-        ]
-        self._table = [link for link in self._table_links() if link.scheme not in slow]
+        unfit = {s: why for s in study.scheme if skip_slow and (why := self._why_unfit(s))}
+        self._left_out = [f"{scheme.label} is left out: {why}." for scheme, why in unfit.items()]
+        self._table = [link for link in self._table_links() if link.scheme not in unfit]
         self._check_table()
         longest = max(self._taps_length(link) for link in self._table)
         self._bins = fft.next_fast_len(max(_FEWEST_BINS, longest, 4 * channels.cir_length))
@@ -123,6 +121,12 @@ class Analyzer:
                 "rates take ten times longer with each 20 dB; `timerev ber` simulates any SNR"
             )
 
+    def _why_unfit(self, scheme: Scheme) -> str | None:
+        earliest = scheme.delays(self.source.channels.cir_length, None)[0]
+        if self.study.delay is not None and self.study.delay < earliest:
+            return f"its delay is at least {earliest}"
+        return "it is slow at this size, so name it in --scheme" if self._is_slow(scheme) else None
+
     def _is_slow(self, scheme: Scheme) -> bool:
         channels, total = self.source.channels, self.source.realizations
         # Real MMSE is searched too, which costs about a hundred more designs.
@@ -144,7 +148,8 @@ class Analyzer:
         for scheme in self.study.scheme:
             if scheme.eq_length:
                 # Zero forcing is shown at both lengths, since the longer can be the worse.
-                usual = (scheme.eq_length(length), 3 * length - 2)
+                # A DFT's equalizer has 3L-2 taps already.
+                usual = (scheme.eq_length(length), length if scheme.by_dft else 3 * length - 2)
                 allowed = sorted({min(taps, scheme.max_eq_length) for taps in usual})
                 yield from (self._link(scheme, taps) for taps in self._given_lengths() or allowed)
             elif scheme.backs_off:
@@ -215,7 +220,9 @@ class Analyzer:
 
 
 def _simplest_first(candidate: Row | Trial) -> tuple[int, float]:
-    return candidate.link.eq_length or 0, candidate.rate
+    link = candidate.link
+    taps = link.scheme.equalizer_taps(link.channels.cir_length, link.eq_length)
+    return taps if link.eq_length else 0, candidate.rate
 
 
 def _counter(planned: int, on_progress: Callable[[float], None]) -> Callable[[int], None]:

@@ -17,9 +17,9 @@ class etr_precoder(TunablePrecoder):
     Args:
         cir: a fixed channel h, (antennas, taps). The stream is then continuous, unless `symbols`
             or `length_tag` is given.
-        eq_length: the taps of g; by default L for "etr", and else 3L-2.
+        eq_length: E, as for `design`; by default L for zero forcing, and else 3L-2.
         delay: where the pulse peaks, in samples; by default its middle.
-        scheme: "etr" for zero forcing, "mmse" or "real-mmse"; `design` has the equations.
+        scheme: "etr" or "etr-dft" for zero forcing, "mmse" or "real-mmse"; see `design`.
         noise_power: N0/rho in the units of |cir|^2, for the two MMSE schemes.
         antennas, cir_length: the shape of the channels on input 1, in place of `cir`.
         symbols: in a burst; by default 100,000 with a channel input.

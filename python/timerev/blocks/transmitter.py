@@ -42,7 +42,7 @@ class transmitter(Shell):
     """Sounds the channel, and sends bursts precoded with the latest estimate.
 
     format: the link's `BurstFormat`, with M antennas.
-    schemes: any of "tr", "etr", "mmse", "joint-zf" and your own functions, as for `design`. They
+    schemes: any of "tr", "etr", "etr-dft", "mmse", "joint-zf" and functions, as for `design`. They
         take turns, burst by burst.
     eq_length: the equalizer's taps; None is each scheme's default.
     sounding_period: seconds from one training burst to the next.

@@ -1,6 +1,7 @@
 """The one equalizer that ETR and MMSE share among all antennas."""
 
 import numpy as np
+from scipy import fft
 
 from .. import _kernels
 from . import banded
@@ -10,6 +11,8 @@ from .convolution import convolve, pulse
 _MAX_DIRECT_LENGTH = 256
 # About a minute and a gigabyte; the largest sizes would take hours.
 _MAX_QR_WORK = 2e11
+# Of the strongest bin. A null of a single-precision channel is rounded to less than this.
+_NULL_POWER = 1e-12
 
 
 def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: float) -> np.ndarray:
@@ -29,6 +32,18 @@ def equalized_taps(cir: np.ndarray, eq_length: int, delay: int, noise_power: flo
     if equalizer is None:
         equalizer = _solve_by_qr(matched, focus, eq_length, delay, noise_power)
     return convolve(matched, equalizer / np.abs(equalizer).max())
+
+
+def dft_taps(cir: np.ndarray, bins: int, delay: int) -> np.ndarray:
+    """The taps m_i * g, where g is the inverse DFT of 1 / sum_i |H_i|^2, turned to `delay`."""
+    power = np.sum(np.abs(fft.fft(cir, bins)) ** 2, axis=0)
+    if power.min() <= _NULL_POWER * power.max():
+        raise ValueError(
+            "scheme 'etr-dft' cannot serve this channel: it would divide by a spectral null; "
+            "use 'mmse'"
+        )
+    equalizer = np.roll(fft.ifft(1 / power), delay - cir.shape[1] + 1)
+    return convolve(cir[:, ::-1].conj(), equalizer)
 
 
 def quick_designs(

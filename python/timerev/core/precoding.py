@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, joint_zf, real_mmse
-from .equalizer import equalized_taps, quick_designs
+from .equalizer import dft_taps, equalized_taps, quick_designs
 from .scheme import Precoder, Recipe, Scheme
 from .user_scheme import function_name, user_scheme
 
@@ -19,6 +19,10 @@ def _time_reversal(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.nd
 def _equalized(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
     assert recipe.eq_length is not None
     return equalized_taps(cir, recipe.eq_length, recipe.delay, noise_power)
+
+
+def _equalized_by_dft(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
+    return dft_taps(cir, recipe.equalizer_taps, recipe.delay)
 
 
 def _real_mmse(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
@@ -51,6 +55,9 @@ def _three_channel_lengths(cir_length: int) -> int:
 SCHEMES = {
     "tr": Scheme("TR", _time_reversal),
     "etr": Scheme("ETR", _equalized, _channel_length, batch=quick_designs, zero_forcing=True),
+    "etr-dft": Scheme(
+        "ETR (DFT)", _equalized_by_dft, _channel_length, zero_forcing=True, by_dft=True
+    ),
     "mmse": Scheme(
         "MMSE", _equalized, _three_channel_lengths, needs_noise_power=True, batch=quick_designs
     ),
@@ -123,6 +130,8 @@ def design(
 
         "tr"          m_i
         "etr"         m_i * g, with g the least-squares solution of A g = e_delay
+        "etr-dft"     m_i * g, where g has N = 2L+E-2 taps and the DFT
+                      exp(-2j pi k (delay-L+1) / N) / sum_i |H_i[k]|^2
         "mmse"        m_i * g, with (A^H A + noise_power G) g = A^H e_delay, where g^H G g is the
                       transmit energy
         "real-mmse"   the same for the pulse's real part alone; only for real symbols (BPSK)
@@ -135,9 +144,10 @@ def design(
         scheme: one of the names above, or your own function `mine(cir, noise_power)`. It gets h
             as complex128 (M, L), and N0/rho or None. It returns taps (M, N) at any scale, or
             (taps, delay); without a delay, the pulse's peak is taken.
-        eq_length: E, the taps of g. By default L for "etr", and 3L-2 for the two MMSE schemes.
+        eq_length: E, the taps of g. By default L for the ETR schemes, and 3L-2 for the MMSE ones.
         delay: where the pulse peaks, in samples: any of 0..2L+E-3, by default L-1 + (E-1)//2.
-            Without an equalizer it is L-1.
+            For "etr-dft", any of L-1..L+N-2, by default L-1 + (N-1)//2. Without an equalizer it
+            is L-1.
         noise_power: N0/rho, noise over transmit power, in the units of |cir|^2.
         rate_backoff: samples from one symbol to the next (default 4).
 

@@ -75,6 +75,19 @@ class Scheme:
     is_bound: bool = False
     # What files and headers call it; filled in when it is looked up.
     name: str = ""
+    # Its equalizer is found on the 2L+E-2 bins of a DFT, and has that many taps.
+    by_dft: bool = False
+
+    def equalizer_taps(self, cir_length: int, eq_length: int | None) -> int:
+        """The length of g; no equalizer is one tap."""
+        return (eq_length or 1) + (2 * cir_length - 2 if self.by_dft else 0)
+
+    def delays(self, cir_length: int, eq_length: int | None) -> range:
+        """Where the equalizer can put the pulse's peak."""
+        taps = self.equalizer_taps(cir_length, eq_length)
+        # A DFT's peak would wrap round if it left g.
+        margin = cir_length - 1 if self.by_dft else 0
+        return range(margin, 2 * cir_length + taps - 2 - margin)
 
     def channels(self, channels: Channels) -> Channels:
         """The channels that it is designed for and sent over."""
@@ -115,9 +128,10 @@ class Scheme:
                     f"eq_length must be at most {self.max_eq_length} for scheme {self.name!r}, "
                     f"not {eq_length}"
                 )
-            peak = cir_length - 1 + (eq_length - 1) // 2
+            delays = self.delays(cir_length, eq_length)
+            peak = (delays[0] + delays[-1]) // 2
             if delay is not None:
-                peak = checks.whole("delay", delay, 0, 2 * cir_length + eq_length - 3)
+                peak = checks.whole("delay", delay, delays[0], delays[-1])
         used_noise = noise_power if noise_power and self.needs_noise_power else 0.0
         spacing = (rate_backoff or DEFAULT_RATE_BACKOFF) if self.backs_off else 1
         return Recipe(cir_length, self, eq_length, peak, used_noise, spacing)
@@ -135,8 +149,12 @@ class Recipe:
     rate_backoff: int = 1
 
     @property
+    def equalizer_taps(self) -> int:
+        return self.scheme.equalizer_taps(self.cir_length, self.eq_length)
+
+    @property
     def taps_length(self) -> int:
-        return self.cir_length + (self.eq_length or 1) - 1
+        return self.cir_length + self.equalizer_taps - 1
 
     def with_noise_power(self, noise_power: float | None) -> "Recipe":
         settings = (self.eq_length, self.delay, noise_power, self.rate_backoff)
