@@ -1,9 +1,12 @@
 add_library(timerev_kernels STATIC
+    acquisition.cc
     decision_rule.cc
+    demodulator.cc
     design.cc
     error_counter.cc
     fft_plan.cc
     filter.cc
+    header.cc
     matched_filter.cc
     random.cc
     repetition.cc

@@ -42,6 +42,12 @@ void phasors_of(Isa isa, const double* angles, Sample* out, size_t count);
 // The sum of a * conj(b), in single precision.
 Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count);
 
+// The sums of |received - sent|^2 and of |sent|^2.
+struct Energies {
+    double error, sent;
+};
+Energies compare(Isa isa, const Sample* received, const Sample* sent, size_t count);
+
 // out[lag] is the sum over n of y[lag + n * stride] * conj(word[n]).
 void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,
                Sample* out, size_t lags);

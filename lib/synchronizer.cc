@@ -140,7 +140,7 @@ Synchronizer::Synchronizer(Isa isa, BurstLayout layout, MatchedFilter filter)
       slicer_(isa, layout_.points.data(), layout_.points.size()) {}
 
 Tracked Synchronizer::track(const Sample* x, size_t count, Lock lock, const Sample* header,
-                            size_t length, Sample* payload, Sample* decided) const {
+                            size_t length, Sample* payload) const {
     const size_t start = size_t(std::clamp(lock.position, 0.0, double(count)));
     const double stride = double(layout_.samples_per_symbol);
     const auto places = pilot_positions(layout_, length, (double(count) - lock.position) / stride);
@@ -171,7 +171,6 @@ Tracked Synchronizer::track(const Sample* x, size_t count, Lock lock, const Samp
         out = std::copy(&y[places[at - 1] + 1], &y[places[at]], out);
     }
     std::fill(out, payload + length, 0);
-    if (decided) decide(payload, decided, length);
     double error = 0;
     for (size_t at = places.size() - std::min(places.size(), last_pilots); at < places.size();
          ++at) {

@@ -17,8 +17,7 @@ public:
     };
 
     ToneFit(Isa isa, const Sample* x, size_t count, double turn) : count_(count), turn_(turn) {
-        Sums all;
-        sum_blocks(isa, x, count, 0, &all, 1);
+        const Sums all = sum_all(isa, x, count);
         const Sample mean(all.plain / double(count));
         energy_ = all.energy - power(all.plain) / double(count);
         Sample centred[Phasor::block], ones[Phasor::block];
@@ -66,10 +65,29 @@ private:
 
 }  // namespace
 
-void project_out(Isa isa, const Sample* basis, size_t rows, size_t length, Sample* x,
+std::vector<Sample> tone_basis(const std::vector<double>& tones, size_t length) {
+    std::vector<Tap> rows(length, 1 / std::sqrt(double(length))), wave(length);
+    for (const double tone : tones) {
+        // A tone at zero frequency is one too slow to measure: a constant that slopes.
+        const double turn = two_pi * (tone != 0 ? tone : 0.01 / double(length));
+        for (size_t at = 0; at < length; ++at) wave[at] = std::polar(1.0, turn * double(at));
+        for (size_t row = 0; row < rows.size(); row += length) {
+            Tap along;
+            for (size_t at = 0; at < length; ++at) along += times_conj(wave[at], rows[row + at]);
+            for (size_t at = 0; at < length; ++at) wave[at] -= times(along, rows[row + at]);
+        }
+        double energy = 0;
+        for (const Tap value : wave) energy += power(value);
+        if (!(energy > 1e-12)) continue;  // the other rows cover it
+        for (const Tap value : wave) rows.push_back(value / std::sqrt(energy));
+    }
+    return {rows.begin(), rows.end()};
+}
+
+void project_out(Isa isa, const std::vector<Sample>& basis, size_t length, Sample* x,
                  size_t count) {
     for (; count >= length; count -= length, x += length) {
-        for (const Sample* row = basis; row < basis + rows * length; row += length) {
+        for (const Sample* row = basis.data(); row < basis.data() + basis.size(); row += length) {
             add_scaled(isa, row, 0, -inner_product(isa, x, row, length), x, length);
         }
     }
@@ -90,6 +108,18 @@ std::optional<double> remove_tone(Isa isa, Sample* x, size_t count, size_t first
     const double turn = two_pi * frequency + offset;
     Phasor(turn).add(isa, -tone.amplitude * std::polar(1.0, -turn * double(first)), x, count);
     return turn / two_pi;
+}
+
+std::optional<double> remove_seen_tone(Isa isa, Sample* x, size_t count, int64_t first,
+                                       int64_t last, double frequency, int64_t period,
+                                       int64_t samples_per_symbol) {
+    // Noise or data alone give a fit this many symbols' worth of energy once in 1e6 tries.
+    constexpr double significance = 16;
+    last = std::min(last, int64_t(count));
+    if (first < 0 || last <= first || last - first <= period) return std::nullopt;
+    return remove_tone(isa, x, count, size_t(first), size_t(last), frequency,
+                       0.5 / double(look_periods * period),
+                       significance * double(samples_per_symbol) / double(last - first));
 }
 
 }  // namespace gr::timerev

@@ -211,6 +211,29 @@ Sample inner_product_of(const Sample* a, const Sample* b, size_t count) {
     return sum;
 }
 
+Energies compare_all(const Sample* received, const Sample* sent, size_t count) {
+    constexpr size_t batch = 1024;  // single precision holds so many terms
+    Energies sums{0, 0};
+    size_t at = 0;
+    while (at + lanes <= count) {
+        Split error(hn::Zero(df), hn::Zero(df)), energy = error;
+        for (const size_t end = std::min(at + batch, count); at + lanes <= end; at += lanes) {
+            const Split point = load_points(as_floats(sent + at));
+            const Split miss = sub(load_points(as_floats(received + at)), point);
+            error = {hn::MulAdd(miss.re, miss.re, error.re),
+                     hn::MulAdd(miss.im, miss.im, error.im)};
+            energy = {hn::MulAdd(point.re, point.re, energy.re),
+                      hn::MulAdd(point.im, point.im, energy.im)};
+        }
+        sums.error += hn::GetLane(hn::SumOfLanes(df, hn::Add(error.re, error.im)));
+        sums.sent += hn::GetLane(hn::SumOfLanes(df, hn::Add(energy.re, energy.im)));
+    }
+    for (; at < count; ++at) {
+        sums.error += power(received[at] - sent[at]), sums.sent += power(sent[at]);
+    }
+    return sums;
+}
+
 // The vectors of a group share the word's broadcasts, and their sums do not wait for each other.
 template <size_t group>
 HWY_INLINE void correlate_group(const Sample* y, size_t stride, const Sample* word, size_t length,
@@ -291,6 +314,10 @@ void phasors_of(Isa isa, const double* angles, Sample* out, size_t count) {
 
 Sample inner_product(Isa isa, const Sample* a, const Sample* b, size_t count) {
     return TIMEREV_DISPATCH(isa, inner_product_of)(a, b, count);
+}
+
+Energies compare(Isa isa, const Sample* received, const Sample* sent, size_t count) {
+    return TIMEREV_DISPATCH(isa, compare_all)(received, sent, count);
 }
 
 void correlate(Isa isa, const Sample* y, size_t stride, const Sample* word, size_t length,

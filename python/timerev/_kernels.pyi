@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from typing import TypeAlias, TypeVar, overload
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -67,7 +67,23 @@ class Slicer:
         noise_scale: float = 0.0,
     ) -> int: ...
 
-class Synchronizer:
+_Look = Callable[[_Samples], tuple[float, ...]]
+LOOK_PERIODS: int
+
+class Acquisition:
+    def __init__(
+        self,
+        period: int,
+        length: int,
+        before: int,
+        after: int,
+        samples_per_symbol: int,
+        look: _Look,
+    ) -> None: ...
+    def push(self, samples: ArrayLike) -> list[Any]: ...
+    def gap(self, missing_samples: int) -> list[Any]: ...
+
+class Demodulator:
     def __init__(
         self,
         pulses: ArrayLike,
@@ -75,29 +91,25 @@ class Synchronizer:
         preamble_period: int,
         preamble_length: int,
         sync_word: ArrayLike,
-        header_length: int,
         pilot_spacing: int,
         pilots: ArrayLike,
         points: ArrayLike,
+        symbols: int,
+        seed: int,
+        purpose: int,
+        context: int,
+        look: _Look,
     ) -> None: ...
-    def find(
-        self, x: ArrayLike, position: float, carrier: float, reach: int, least_match: float
-    ) -> tuple[float, float, _Samples] | None: ...
-    def track(
-        self,
-        x: ArrayLike,
-        position: float,
-        carrier: float,
-        header: ArrayLike,
-        length: int,
-        decide: bool,
-    ) -> tuple[float, float, float, _Samples, _Samples | None, float, bool]: ...
+    def push(self, samples: ArrayLike) -> tuple[list[Any], tuple[int, ...]]: ...
+    def gap(self, missing_samples: int) -> tuple[list[Any], tuple[int, ...]]: ...
 
-def repetitions(
-    x: ArrayLike, first_block: int, hop: int, blocks: int, merge: int, threshold: float
-) -> list[tuple[int, float, float]]: ...
+def encode_header(number: int, kind: int, context: int) -> _Samples: ...
+def decode_header(symbols: ArrayLike, context: int) -> tuple[int, int] | None: ...
+def pack_labels(labels: bytes, bits: int) -> bytes: ...
 def repetition_strength(x: ArrayLike, lag: int) -> float: ...
-def project_out(x: _Samples, basis: ArrayLike, length: int) -> None: ...
+def remove_seen_tone(
+    x: _Samples, first: int, last: int, frequency: float, period: int, samples_per_symbol: int
+) -> float | None: ...
 def remove_tone(
     x: _Samples, first: int, last: int, frequency: float, reach: float, least_share: float
 ) -> float | None: ...

@@ -45,9 +45,28 @@ def filter_calls(kind, inputs, outputs):
 
 
 X, OUT, CIR = noise(37), noise(38)[1:], noise(2, 5, dtype=complex)
-REPEATING = np.concatenate([noise(200), np.tile(noise(8), 8), noise(201)])
-LAYOUT = (noise(3, 5, dtype="f4"), 2, 4, 16, np.tile(QPSK, 8), 4, 5, QPSK[:3], QPSK)
-FIND, TRACK = (method(kernels.Synchronizer, name, len(LAYOUT)) for name in ("find", "track"))
+REPEATING = np.concatenate([noise(200), np.tile(noise(8), 8), noise(401)])
+HEADER = kernels.encode_header(7, 3, 5)
+SYNC = np.exp(1j * np.arange(32) ** 2).astype(np.complex64)
+FRAME = np.concatenate([np.tile(SYNC[:4], 12), SYNC, HEADER, QPSK, QPSK[::-1]])
+BURST = np.pad(np.repeat(FRAME, 2), 200) + noise(2 * len(FRAME) + 400) / 100
+PULSES = np.float32([[1, 1, 0], [0.5, 1, 0.5], [0, 1, 1]])
+LAYOUT = (PULSES, 2, 4, 48, SYNC, 5, QPSK[[0, 1, 0]], QPSK, 5, 1, 2, 5, lambda _: [0.25])
+SEARCH = (8, 48, 10, 300, 2, lambda _: [0.1, 0.1, 0])
+
+
+def searches(kind, arguments, stream):
+    def gap(*given):
+        search = kind(*given[:-2])
+        search.push(given[-2])
+        return search.gap(given[-1])
+
+    return {
+        f"{kind.__name__}.push": (method(kind, "push", len(arguments)), *arguments, stream),
+        f"{kind.__name__}.gap": (gap, *arguments, stream[:-190], 9),
+    }
+
+
 COUNT = method(kernels.ErrorCounter, "count", 5)
 FUNCTIONS = {
     "kernel_variants": (),
@@ -69,9 +88,11 @@ FUNCTIONS = {
     "rotate": (X, 1, 2**60, noise(37, dtype="f4"), 0.01),
     "convert": (X, OUT, -1.0, 1.0, 0.25),
     "repetition_strength": (X, 5),
-    "project_out": (OUT, noise(16), 8),
+    "encode_header": (7, 3, 5),
+    "decode_header": (HEADER, 5),
+    "pack_labels": (b"\1\2\7\0\3", 3),
+    "remove_seen_tone": (OUT, 3, 30, 0.1, 4, 0),
     "remove_tone": (OUT, 3, 30, 0.1, 0.01, 0.0),
-    "repetitions": (REPEATING, 0, 4, 10, 2, 0.3),
 }
 CALLS = {
     **{name: (getattr(kernels, name), *arguments) for name, arguments in FUNCTIONS.items()},
@@ -84,8 +105,8 @@ CALLS = {
         *(QPSK, X, OUT, [0, 5, 37]),
     ),
     "ErrorCounter.count": (COUNT, QPSK, 50, 5, 2, False, 1, 2, [(CIR[0], 1j, [0.5, 2.0])]),
-    "Synchronizer.find": (FIND, *LAYOUT, noise(200), 40.0, 0.01, 4, 0.0),
-    "Synchronizer.track": (TRACK, *LAYOUT, noise(200), 40.0, 0.01, QPSK, 8, True),
+    **searches(kernels.Acquisition, SEARCH, REPEATING),
+    **searches(kernels.Demodulator, LAYOUT, BURST),
 }
 # These take no arrays, and end the process that calls them.
 WATCHDOG = {"exit_after_interrupt", "exit_on_hangup", "spare_process"}
@@ -145,6 +166,18 @@ def other_arrays(array):
     for value in (0, 1e-44, 3e38, np.inf, np.nan):
         yield np.full_like(array, value)
         yield np.where(np.arange(array.shape[-1]) == 1, array.dtype.type(value), array)
+
+
+def test_the_searches_have_something_to_find():
+    assert outcome("Acquisition.push", {})[0] and outcome("Acquisition.gap", {})[0]
+    for name in ("Demodulator.push", "Demodulator.gap"):
+        assert outcome(name, {})[0][1] == (1, 0, 0, 0)
+
+
+def test_a_search_refuses_a_call_from_within_its_own():
+    search = kernels.Acquisition(*SEARCH[:-1], lambda _: search.push(REPEATING))
+    with pytest.raises(RuntimeError, match="busy"):
+        search.push(np.tile(REPEATING, 2))
 
 
 def test_no_binding_is_left_out():

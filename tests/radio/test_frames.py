@@ -6,6 +6,16 @@ from gnuradio import timerev
 from gnuradio.timerev.core.modulation import MODULATIONS
 from gnuradio.timerev.radio.burst import scheme_id
 from gnuradio.timerev.radio.frames import Frames
+from gnuradio.timerev.radio.receive import Counters, Demodulator
+from gnuradio.timerev.radio.shaping import pulse_taps
+from scipy.signal import upfirdn
+
+
+def heard(frames, frame):
+    """The payloads and the counters that a frame gives over a perfect link."""
+    samples = upfirdn(pulse_taps(2, frames.format.rolloff), np.pad(frame, 500), 2)
+    demodulator = Demodulator(frames.format, frames)
+    return demodulator.push(samples) + demodulator.flush(), demodulator.counters
 
 
 def nearest(symbols, points):
@@ -23,9 +33,10 @@ def test_a_frame_is_as_long_as_its_packet_and_gives_it_back(modulation, size):
     frame = frames.frame(2**18 + 5, "mine", packet)
     count = int(np.ceil(8 * (size + 4) / np.log2(len(format.points))))
     assert len(frame) == 192 + 64 + 176 + count + -(-count // 32) + 1
-    header = frames.read_header(frame[format.header_positions])
+    (header,), _ = heard(frames, frame)
     assert (header.number, header.scheme, header.size) == (5, "mine", size)
-    body = frame[header.layout.payload_positions]
+    body = frame[frames.layout(size).payload_positions]
+    np.testing.assert_array_equal(header.sent, body)
     labels = nearest(body, format.points)
     assert frames.packet(labels, size) == packet
     soft = frames.soft_bits(body, size)
@@ -48,8 +59,8 @@ def test_constant_data_is_whitened(byte):
 def test_one_kind_of_payload_is_never_read_as_the_other():
     format = timerev.BurstFormat()
     test, packets = Frames(format), Frames(format, "packets")
-    assert test.read_header(packets.frame(0, "tr", b"x")[format.header_positions]) is None
-    assert packets.read_header(test.frame(0, "tr")[format.header_positions]) is None
+    assert heard(test, packets.frame(0, "tr", bytes(1000))) == ([], Counters(bad_headers=1))
+    assert heard(packets, test.frame(0, "tr")) == ([], Counters(bad_headers=1))
 
 
 def test_a_name_that_a_header_would_take_for_another_is_refused():

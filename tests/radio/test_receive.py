@@ -154,9 +154,16 @@ def test_a_perfect_link_returns_the_symbols_and_their_place(symbols):
 
 
 def test_tracking_does_not_look_at_the_true_payload(six, monkeypatch):
-    monkeypatch.setattr(BurstFormat, "payload", lambda self, _: np.ones(self.symbols, np.complex64))
-    for payload, expected in zip(decode(SHORT, six[0])[0], six[1], strict=True):
-        np.testing.assert_array_equal(payload.received, expected.received)
+    """Other symbols than those of the burst's number come out as well, and count as errors."""
+    seeded = BurstFormat.payload
+    monkeypatch.setattr(BurstFormat, "payload", lambda self, number: seeded(self, number + 9))
+    radio, slicer = front_end(SHORT), _kernels.Slicer(SHORT.points)
+    payloads, _ = decode(SHORT, air(SHORT, radio, informed(SHORT, radio)[0], range(6)))
+    assert numbers_of(payloads) == list(range(6))
+    error = np.mean([np.abs(one.received - SHORT.payload(one.number)) ** 2 for one in payloads])
+    assert -10 * np.log10(error) == pytest.approx(mean_snr_db(six[1]), abs=0.3)
+    for one in payloads:
+        assert one.errors == slicer.count_errors(one.received, seeded(SHORT, one.number)) > 500
 
 
 @pytest.mark.parametrize("largest", [5, 300, 5000])

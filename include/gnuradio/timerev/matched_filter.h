@@ -52,6 +52,7 @@ public:
     // middle tap to half a sample after it. Only the real parts count.
     MatchedFilter(Isa isa, const Sample* table, size_t rows, size_t length);
 
+    size_t length() const { return table_.length; }
     // The padding that a Baseband needs for this filter.
     size_t width() const { return table_.width / 2; }
 

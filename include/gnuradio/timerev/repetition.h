@@ -1,4 +1,4 @@
-// Delay and correlate: where a stream repeats itself. radio/acquire.py feeds it.
+// Delay and correlate: where a stream repeats itself.
 #pragma once
 
 #include <gnuradio/timerev/types.h>

@@ -39,7 +39,7 @@ public:
     Synchronizer(Isa isa, BurstLayout layout, MatchedFilter filter);
 
     const BurstLayout& layout() const { return layout_; }
-    size_t longest_payload() const { return (layout_.pilots.size() - 1) * layout_.pilot_spacing; }
+    const Slicer& slicer() const { return slicer_; }
 
     // Looks for the sync word within `reach` symbols of `position`. If it matches at least as
     // well as `least_match`, writes the header's symbols.
@@ -47,14 +47,13 @@ public:
                              size_t reach, double least_match, Sample* header) const;
 
     // Follows the burst on its known symbols, `header` among them, and then on its own decisions.
-    // Writes `length` symbols and, unless null, their nearest points. Those that x does not reach
-    // are zeros.
+    // Writes `length` symbols. Those that x does not reach are zeros.
     Tracked track(const Sample* x, size_t count, Lock lock, const Sample* header, size_t length,
-                  Sample* payload, Sample* decided) const;
+                  Sample* payload) const;
 
-private:
     void decide(const Sample* y, Sample* nearest, size_t count) const;
 
+private:
     Isa isa_;
     BurstLayout layout_;
     MatchedFilter filter_;

@@ -1,5 +1,6 @@
 pybind11_add_module(_kernels NO_EXTRAS
     arguments.cc
+    bursts.cc
     design.cc
     error_counter.cc
     filters.cc

@@ -182,6 +182,17 @@ py::object empty_array(py::handle shape, const char* dtype) {
     return numpy().attr("empty")(shape, dtype);
 }
 
+py::object array_of(const Sample* x, size_t count) {
+    static py::handle empty, dtype;
+    if (!dtype) {
+        empty = py::object(numpy().attr("empty")).release();
+        dtype = numpy().attr("dtype")("complex64").release();
+    }
+    py::object array = empty(count, dtype);
+    std::copy_n(x, count, static_cast<Sample*>(Buffer(array)->buf));
+    return array;
+}
+
 py::object empty_taps(size_t rows, size_t length) {
     // Looking these up by name each time would slow a small design.
     static py::handle empty, dtype;

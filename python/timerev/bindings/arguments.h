@@ -73,7 +73,13 @@ private:
 py::object numeric_array(py::handle object, const std::string& name);
 py::object contiguous_copy(py::handle array, const char* dtype);
 py::object empty_array(py::handle shape, const char* dtype);
+// A complex64 copy.
+py::object array_of(const Sample* x, size_t count);
 py::object empty_taps(size_t rows, size_t length);
+
+inline void require(bool holds, const char* rule) {
+    if (!holds) throw py::value_error(rule);
+}
 
 uint64_t to_uint64(py::handle object, const char* name);
 

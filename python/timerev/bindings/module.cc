@@ -7,6 +7,7 @@ void bind_error_counter(pybind11::module_& module);
 void bind_filters(pybind11::module_& module);
 void bind_front_end(pybind11::module_& module);
 void bind_random(pybind11::module_& module);
+void bind_bursts(pybind11::module_& module);
 void bind_receiver(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
 void bind_tail(pybind11::module_& module);
@@ -26,6 +27,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_filters(module);
     bind_front_end(module);
     bind_random(module);
+    bind_bursts(module);
     bind_receiver(module);
     bind_symbols(module);
     bind_tail(module);

@@ -1,9 +1,8 @@
+// The two searches of a received stream: for any preamble, and for data bursts.
 #include "arguments.h"
 #include "gil.h"
 
-#include <gnuradio/timerev/repetition.h>
-#include <gnuradio/timerev/synchronizer.h>
-#include <gnuradio/timerev/tones.h>
+#include <gnuradio/timerev/demodulator.h>
 
 #include <algorithm>
 #include <cmath>
@@ -13,146 +12,175 @@ namespace {
 
 using namespace py::literals;
 
-// Far above any burst, and low enough that no product of two sizes overflows.
-constexpr size_t longest_layout = 1 << 24;
-
-void require(bool holds, const char* rule) {
-    if (!holds) throw py::value_error(rule);
-}
+// Far above any format's, and low enough that no product overflows.
+constexpr size_t largest_size = 1 << 12, longest_stretch = 1 << 22;
+constexpr int64_t last_position = int64_t{1} << 62;
 
 std::vector<Sample> to_samples(py::handle object, const char* name) {
     const Streams stream = Streams::single(object, name, Access::convert);
     return {stream.data(), stream.data() + stream.length()};
 }
 
-py::list repetitions(py::handle x, size_t first_block, size_t hop, size_t blocks, size_t merge,
-                     double threshold) {
-    require(hop && merge && hop % merge == 0, "hop must be a multiple of merge, and above 0");
-    require(blocks && blocks < (1u << 30), "blocks must be from 1 to 2^30");
-    const Streams samples = Streams::single(x, "x", Access::convert);
-    const Isa isa = request_variant().isa;
-    std::vector<Repetition> found;
-    {
-        const ReleasedGil released(samples.length());
-        found = find_repetitions(isa, {hop, blocks, merge, threshold}, samples.data(),
-                                 samples.length(), first_block);
+// The function runs with the GIL, whether or not the search holds it.
+Acquisition::Look to_look(py::function function) {
+    return [function = std::move(function)](const Sample* x, size_t count) {
+        const py::gil_scoped_acquire held;
+        std::vector<double> tones;
+        for (const py::handle tone : function(array_of(x, count))) {
+            tones.push_back(py::float_(py::reinterpret_borrow<py::object>(tone)));
+            require(std::abs(tones.back()) <= 1, "a tone must be within 1 cycle a sample");
+        }
+        return tones;
+    };
+}
+
+// A search that takes one call at a time, though it lets go of the GIL and calls Python.
+template <class Search>
+class Guarded {
+public:
+    template <class... Arguments>
+    explicit Guarded(Arguments&&... arguments) : search_(std::forward<Arguments>(arguments)...) {}
+
+    template <class Job>
+    auto run(size_t samples, const Job& job) {
+        if (busy_) throw std::runtime_error("the search is busy with another call");
+        busy_ = true;
+        const std::unique_ptr<bool, void (*)(bool*)> done(&busy_,
+                                                          [](bool* busy) { *busy = false; });
+        const ReleasedGil released(samples);
+        return job(search_);
     }
-    py::list result;
-    for (const Repetition& one : found) {
-        result.append(py::make_tuple(one.block, one.carrier, one.strength));
+
+    template <class Job>
+    auto skip(int64_t missing, const Job& job) {
+        return run(0, [&](Search& search) {
+            require(missing >= 0 && missing < last_position - search.position(),
+                    "missing_samples must be at least 0, and keep the stream below 2^62 samples");
+            return job(search);
+        });
     }
-    return result;
+
+private:
+    Search search_;
+    bool busy_ = false;
+};
+
+struct Candidates final : Acquisition::Taker {
+    void take(const Candidate& one) override {
+        const py::gil_scoped_acquire held;
+        py::list tones;
+        for (const double tone : one.tones) tones.append(tone);
+        list.append(py::make_tuple(array_of(one.samples, size_t(one.count)), one.first, one.start,
+                                   one.carrier, one.strength, one.complete, py::tuple(tones)));
+    }
+
+    py::list list;
+};
+
+auto make_acquisition(uint32_t period, uint32_t length, uint32_t before, uint32_t after,
+                      uint32_t samples_per_symbol, py::function look) {
+    require(period && period % 2 == 0 && period <= largest_size, "period must be even, 2 to 4096");
+    require(length >= 2 * period, "length must be at least two periods");
+    require(std::max({length, before, after}) <= longest_stretch,
+            "length, before and after must be at most 2^22");
+    return std::make_unique<Guarded<Acquisition>>(
+        request_variant().isa,
+        Acquisition::Shape{period, length, before, after, samples_per_symbol},
+        to_look(std::move(look)));
 }
 
-double strength(py::handle x, size_t lag) {
-    const Streams samples = Streams::single(x, "x", Access::convert);
-    return repetition_strength(request_variant().isa, samples.data(), samples.length(), lag);
+py::list push_candidates(Guarded<Acquisition>& self, py::handle x) {
+    const Streams samples = Streams::single(x, "samples", Access::convert);
+    Candidates found;
+    self.run(samples.length(),
+             [&](Acquisition& search) { search.push(samples.data(), samples.length(), found); });
+    return found.list;
 }
 
-void project(py::handle x, py::handle basis, size_t length) {
-    const Streams samples = Streams::single(x, "x", Access::write);
-    const std::vector<Sample> rows = to_samples(basis, "basis");
-    require(length && rows.size() % length == 0, "basis must be whole rows of a length above 0");
-    project_out(request_variant().isa, rows.data(), rows.size() / length, length, samples.data(),
-                samples.length());
+py::list gap_candidates(Guarded<Acquisition>& self, int64_t missing) {
+    Candidates found;
+    self.skip(missing, [&](Acquisition& search) { search.gap(missing, found); });
+    return found.list;
 }
 
-py::object remove(py::handle x, size_t first, size_t last, double frequency, double reach,
-                  double least_share) {
-    const Streams samples = Streams::single(x, "x", Access::write);
-    require(first < last && last <= samples.length(), "first and last must rise within x");
-    require(std::abs(frequency) <= 1 && reach > 0 && reach <= 1,
-            "frequency and reach must be within 1, and reach above 0");
-    const auto found = remove_tone(request_variant().isa, samples.data(), samples.length(), first,
-                                   last, frequency, reach, least_share);
-    return found ? py::object(py::float_(*found)) : py::none();
-}
-
-std::unique_ptr<Synchronizer> make_synchronizer(py::handle pulses, size_t samples_per_symbol,
-                                                size_t preamble_period, size_t preamble_length,
-                                                py::handle sync_word, size_t header_length,
-                                                size_t pilot_spacing, py::handle pilots,
-                                                py::handle points) {
-    require(std::max({samples_per_symbol, preamble_period, preamble_length, header_length,
-                      pilot_spacing}) <= longest_layout,
-            "samples_per_symbol and the layout's sizes must be at most 2^24");
-    BurstLayout layout{samples_per_symbol,
-                       preamble_period,
-                       preamble_length,
-                       to_samples(sync_word, "sync_word"),
-                       header_length,
-                       pilot_spacing,
-                       to_samples(pilots, "pilots"),
-                       to_samples(points, "points")};
-    require(pilot_spacing && !layout.pilots.empty(), "pilot_spacing and pilots must be above 0");
-    require(samples_per_symbol && preamble_period, "samples_per_symbol and period must be above 0");
+auto make_demodulator(py::handle pulses, size_t samples_per_symbol, size_t preamble_period,
+                      size_t preamble_length, py::handle sync_word, size_t pilot_spacing,
+                      py::handle pilots, py::handle points, uint32_t symbols, uint64_t seed,
+                      uint64_t purpose, uint32_t context, py::function look) {
+    require(std::max({preamble_period, preamble_length, pilot_spacing}) <= largest_size &&
+                samples_per_symbol <= 64,
+            "samples_per_symbol must be at most 64, and the layout's sizes at most 4096");
+    require(samples_per_symbol && preamble_period && pilot_spacing,
+            "samples_per_symbol, preamble_period and pilot_spacing must be above 0");
+    require(preamble_period % 2 == 0 && preamble_length >= 2 * preamble_period,
+            "preamble_period must be even, and at most half of preamble_length");
+    const BurstLayout layout{samples_per_symbol,
+                             preamble_period,
+                             preamble_length,
+                             to_samples(sync_word, "sync_word"),
+                             Header::length,
+                             pilot_spacing,
+                             to_samples(pilots, "pilots"),
+                             to_samples(points, "points")};
+    const Contents contents{symbols, seed, purpose, context};
+    const size_t order = layout.points.size();
+    require(order >= 2 && !(order & (order - 1)), "points must be a power of two in number");
     require(layout.sync_word.size() >= 32, "sync_word must have at least 32 symbols");
+    require(layout.pilots.size() * pilot_spacing >=
+                Demodulator::longest_payload(contents, order) + pilot_spacing,
+            "pilots must last for the longest burst");
 
     const py::object table = numeric_array(pulses, "pulses");
     const size_t rows = py::len(table);
     const std::vector<Sample> taps = to_samples(table.attr("ravel")(), "pulses");
     require(rows >= 2 && taps.size() / rows % 2, "pulses must be 2 or more rows of an odd length");
     const Isa isa = request_variant().isa;
-    return std::make_unique<Synchronizer>(
-        isa, std::move(layout), MatchedFilter(isa, taps.data(), rows, taps.size() / rows));
+    return std::make_unique<Guarded<Demodulator>>(
+        isa, layout, MatchedFilter(isa, taps.data(), rows, taps.size() / rows), contents,
+        to_look(std::move(look)));
 }
 
-py::object find(const Synchronizer& self, py::handle x, double position, double carrier,
-                size_t reach, double least_match) {
-    require(std::isfinite(position + carrier), "position and carrier must be finite");
-    require(reach && reach < (1u << 20), "reach must be from 1 to 2^20");
-    const Streams samples = Streams::single(x, "x", Access::convert);
-    py::object header = empty_array(py::int_(self.layout().header_length), "complex64");
-    const auto lock = self.find(samples.data(), samples.length(), position, carrier, reach,
-                                least_match, static_cast<Sample*>(Buffer(header)->buf));
-    if (!lock) return py::none();
-    return py::make_tuple(lock->position, lock->carrier, header);
-}
-
-py::tuple track(const Synchronizer& self, py::handle x, double position, double carrier,
-                py::handle header, size_t length, bool decide) {
-    require(std::isfinite(position + carrier), "position and carrier must be finite");
-    require(length <= self.longest_payload(), "length must not outrun the pilots");
-    const Streams samples = Streams::single(x, "x", Access::convert);
-    const Streams known = Streams::single(header, "header", Access::convert);
-    known.require_length(self.layout().header_length, "the layout's header");
-    const py::object payload = empty_array(py::int_(length), "complex64");
-    const py::object decided = decide ? empty_array(py::int_(length), "complex64") : py::none();
-    auto* const out = static_cast<Sample*>(Buffer(payload)->buf);
-    auto* const decided_out = decide ? static_cast<Sample*>(Buffer(decided)->buf) : nullptr;
-    Tracked tracked;
-    {
-        // A sample costs several times what it does in a filter.
-        const ReleasedGil released(8 * samples.length());
-        tracked = self.track(samples.data(), samples.length(), {position, carrier, 0, 0},
-                             known.data(), length, out, decided_out);
+py::tuple decoded(Guarded<Demodulator>& self, const std::vector<Payload>& payloads) {
+    py::list list;
+    for (const Payload& one : payloads) {
+        list.append(py::make_tuple(one.number, one.kind,
+                                   array_of(one.received.data(), one.received.size()),
+                                   array_of(one.sent.data(), one.sent.size()), one.evm, one.carrier,
+                                   one.sample, one.size, one.length, one.errors));
     }
-    const Lock& lock = tracked.lock;
-    return py::make_tuple(lock.position, lock.carrier, lock.drift, payload, decided,
-                          tracked.last_error, tracked.is_finite);
+    const BurstCounts counts = self.run(0, [](Demodulator& search) { return search.counts(); });
+    return py::make_tuple(
+        list, py::make_tuple(counts.found, counts.lost, counts.bad_headers, counts.cut));
+}
+
+py::tuple push_payloads(Guarded<Demodulator>& self, py::handle x) {
+    const Streams samples = Streams::single(x, "samples", Access::convert);
+    // A sample costs several times what it does in a filter.
+    return decoded(self, self.run(8 * samples.length(), [&](Demodulator& search) {
+        return search.push(samples.data(), samples.length());
+    }));
+}
+
+py::tuple gap_payloads(Guarded<Demodulator>& self, int64_t missing) {
+    return decoded(self,
+                   self.skip(missing, [&](Demodulator& search) { return search.gap(missing); }));
 }
 
 }  // namespace
 
 void bind_receiver(py::module_& module) {
-    module.def("repetitions", &repetitions, "x"_a, "first_block"_a, "hop"_a, "blocks"_a, "merge"_a,
-               "threshold"_a, "(block, carrier, strength) wherever x repeats after two hops.");
-    module.def("repetition_strength", &strength, "x"_a, "lag"_a,
-               "The correlation coefficient of x with itself `lag` samples later.");
-    module.def("project_out", &project, "x"_a, "basis"_a, "length"_a,
-               "Takes from each block of x its part along the orthonormal rows of basis.");
-    module.def("remove_tone", &remove, "x"_a, "first"_a, "last"_a, "frequency"_a, "reach"_a,
-               "least_share"_a,
-               "Fits a tone to x[first:last] and takes it from x. Its frequency, or None.");
-    py::class_<Synchronizer>(module, "Synchronizer", "Timing, carrier, phase and gain of a burst.")
-        .def(py::init(&make_synchronizer), "pulses"_a, "samples_per_symbol"_a, "preamble_period"_a,
-             "preamble_length"_a, "sync_word"_a, "header_length"_a, "pilot_spacing"_a, "pilots"_a,
-             "points"_a)
-        .def("find", &find, "x"_a, "position"_a, "carrier"_a, "reach"_a, "least_match"_a,
-             "The sync word's position, the carrier and the header's symbols; or None.")
-        .def("track", &track, "x"_a, "position"_a, "carrier"_a, "header"_a, "length"_a, "decide"_a,
-             "The sync word's position, the carrier, the clock's drift, the payload, its nearest "
-             "points or None, the last pilots' mean squared error, and whether x is finite.");
+    py::class_<Guarded<Acquisition>>(module, "Acquisition", "See radio/acquire.py.")
+        .def(py::init(&make_acquisition), "period"_a, "length"_a, "before"_a, "after"_a,
+             "samples_per_symbol"_a, "look"_a)
+        .def("push", &push_candidates, "samples"_a, "The fields of each candidate.")
+        .def("gap", &gap_candidates, "missing_samples"_a, "The fields of each candidate.");
+    py::class_<Guarded<Demodulator>>(module, "Demodulator", "See radio/receive.py.")
+        .def(py::init(&make_demodulator), "pulses"_a, "samples_per_symbol"_a, "preamble_period"_a,
+             "preamble_length"_a, "sync_word"_a, "pilot_spacing"_a, "pilots"_a, "points"_a,
+             "symbols"_a, "seed"_a, "purpose"_a, "context"_a, "look"_a)
+        .def("push", &push_payloads, "samples"_a, "The fields of each payload, and the counters.")
+        .def("gap", &gap_payloads, "missing_samples"_a,
+             "The fields of each payload, and the counters.");
 }
 
 }  // namespace gr::timerev::bindings

@@ -3,10 +3,11 @@
 import functools
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from .. import _kernels
 from ..core import checks
 from ..core.modulation import bits_per_symbol
 from . import header
@@ -18,19 +19,6 @@ MAX_PACKET_BYTES = 2**_SIZE_BITS
 _CRC_BYTES = 4
 # The stock FEC Async Decoder makes a byte of 128 + 48 x, which wraps round beyond 2.6.
 _LARGEST_SOFT = 2.5
-
-
-@dataclass(frozen=True, eq=False)
-class Header:
-    """A decoded header. `layout` is the format at this burst's length, `symbols` are the header's
-    own as they were sent, and `size` is a packet's bytes, or None for test symbols.
-    """
-
-    number: int
-    scheme: str
-    layout: BurstFormat
-    symbols: np.ndarray
-    size: int | None = None
 
 
 class Frames:
@@ -51,7 +39,7 @@ class Frames:
         self.numbers = NUMBERS >> _SIZE_BITS * self.has_packets
         self.shortest = self.layout(1) if self.has_packets else format
         self.longest = self.layout(MAX_PACKET_BYTES) if self.has_packets else format
-        self._signature = b"packets" * self.has_packets + format.signature
+        self.signature = b"packets" * self.has_packets + format.signature
 
     def layout(self, size: int) -> BurstFormat:
         return _sized(self.format, -(-8 * (size + _CRC_BYTES) // self._bits))
@@ -72,27 +60,17 @@ class Frames:
         for place in range(1, self._bits):
             labels = labels << 1 | bits[place :: self._bits]
         field = (len(packet) - 1) * self.numbers + number % self.numbers
-        head = header.encode(field, scheme_id(scheme), self._signature)
+        head = header.encode(field, scheme_id(scheme), self.signature)
         return layout._assemble(head, layout.points.take(labels))
 
-    def read_header(self, symbols: np.ndarray) -> Header | None:
-        """None for a damaged header, or one of another format or kind of payload."""
-        fields = header.decode(symbols, self._signature)
-        if fields is None:
-            return None
-        scheme = self._names.get(fields[1]) or f"scheme {fields[1]}"
-        sent = header.encode(*fields, self._signature)
-        if not self.has_packets:
-            return Header(fields[0], scheme, self.format, sent)
-        size, number = divmod(fields[0], self.numbers)
-        return Header(number, scheme, self.layout(size + 1), sent, size + 1)
+    def scheme(self, kind: int) -> str:
+        """The name behind a header's id."""
+        return self._names.get(kind) or f"scheme {kind}"
 
     def packet(self, labels: np.ndarray, size: int) -> bytes | None:
-        """The bytes of the symbols with these decided labels; None if their CRC fails."""
-        bits = np.empty(len(labels) * self._bits, np.uint8)
-        for place in range(self._bits):
-            bits[place :: self._bits] = labels >> (self._bits - 1 - place) & 1
-        body = np.packbits(bits ^ _whitening()[: len(bits)]).tobytes()
+        """The bytes of the symbols with these decided uint8 labels; None if their CRC fails."""
+        packed = np.frombuffer(_kernels.pack_labels(labels.tobytes(), self._bits), np.uint8)
+        body = (packed ^ _whitening_bytes()[: len(packed)]).tobytes()
         crc = int.from_bytes(body[size : size + _CRC_BYTES], "little")
         return body[:size] if zlib.crc32(body[:size]) == crc else None
 
@@ -122,3 +100,8 @@ def _whitening() -> np.ndarray:
     """Pseudo-random bits, so that no data makes a tone or looks like a preamble."""
     symbols = known_symbols(2, 4 * (MAX_PACKET_BYTES + _CRC_BYTES + 1))
     return (symbols.view(np.float32) > 0).astype(np.uint8)
+
+
+@functools.cache
+def _whitening_bytes() -> np.ndarray:
+    return np.packbits(_whitening())

@@ -1,6 +1,7 @@
 """The receiving end of a link, on arrays: it estimates, decodes and scores a stream."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,7 @@ from .level import LevelMeter
 from .receive import Demodulator, Payload
 from .sounding import ChannelEstimate, Estimator
 from .status import ReceiverStatus, SchemeStatus
+from .tones import ToneWatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +70,12 @@ class Listener:
     ) -> None:
         self.frames = Frames(format, payload, schemes)
         self._packets = self._damaged = 0
-        self._estimator, self._demodulator = Estimator(format), Demodulator(format, self.frames)
+        looks = ToneWatch(format.preamble_period * format.samples_per_symbol).looks(2)
+        self._estimator = Estimator(format, looks[0])
+        self._demodulator = Demodulator(format, self.frames, looks[1])
         self._slicer = _kernels.Slicer(format.points)
         self._bits = format.symbols * bits_per_symbol(format.points)
-        self._scores = {name: _Score() for name in schemes}
+        self._scores = defaultdict(_Score, {name: _Score() for name in schemes})
         self._last_sounding = LastSounding(self.frames, len(schemes))
         self._focusing = Focusing(self.frames) if bystander else None
         self.level = LevelMeter(format.sample_rate)
@@ -95,7 +99,7 @@ class Listener:
 
     def reset(self) -> None:
         """Forget the schemes' errors and focusing."""
-        self._scores = {name: _Score() for name in self._scores}
+        self._scores.update({name: _Score() for name in self._scores})
         if self._focusing:
             self._focusing.reset()
 
@@ -140,12 +144,12 @@ class Listener:
             self._last_sounding.add_burst(event)
             if self._focusing:
                 self._focusing.add_burst(event)
-            score = self._scores.setdefault(event.scheme, _Score())
+            score = self._scores[event.scheme]
             score.bursts += 1
             score.last_evm = float(event.evm)
             score.error_power += score.last_evm**2
             if event.size is None:
-                score.errors += self._slicer.count_errors(event.received, event.sent)
+                score.errors += event.errors
                 score.bits += self._bits
             else:
                 data = self.frames.packet(self._slicer.decide(event.received), event.size)

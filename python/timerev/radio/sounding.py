@@ -12,7 +12,7 @@ from .acquire import Acquisition, Candidate
 from .burst import BurstFormat, checked_format
 from .periods import Periods
 from .shaping import half_span, matched_symbols
-from .tones import without_tone
+from .tones import Look, without_tone
 from .training import PERIODS, QUIET, Training
 
 # How far the detector may be off: in symbols, and in cycles a symbol.
@@ -63,9 +63,12 @@ class _Located:
 
 
 class Estimator:
-    """Finds the sounding bursts in a stream. How the stream is cut into calls changes nothing."""
+    """Finds the sounding bursts in a stream. How the stream is cut into calls changes nothing.
 
-    def __init__(self, format: BurstFormat) -> None:
+    `look` finds the tones, if another search of the stream shares that work.
+    """
+
+    def __init__(self, format: BurstFormat, look: Look | None = None) -> None:
         self.format = checked_format(format)
         self._training = training = Training(format)
         self._periods = Periods(training)
@@ -78,12 +81,13 @@ class Estimator:
             len(training.preamble) * step,
             self._slack * step,
             (training.silence_start + self._slack + training.slot + QUIET) * step,
-            samples_per_symbol=step,
+            step,
+            look,
         )
 
     def push(self, samples: Any) -> list[ChannelEstimate]:
         """The estimates that these samples complete."""
-        return self._estimates(self._acquisition.candidates(samples))
+        return self._estimates(self._acquisition.push(samples))
 
     def gap(self, missing_samples: int) -> list[ChannelEstimate]:
         """Skip samples that never arrived. A sounding that they touch is dropped."""

@@ -1,28 +1,26 @@
-"""Steady tones in a stream: finding them, and taking them out of a search and of a burst.
+"""Steady tones in a stream: finding them, and taking them out of a sounding.
 
 Frequencies are in cycles a sample. `period` is the preamble's, in samples.
 """
 
-import functools
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .. import _kernels
 
-# The periods that one look for tones takes, and those from one look to the next. These differ, so
-# that no tone has the same phase at every look.
-LOOK = 60
-LOOK_INTERVALS = (8192, 6661, 9601)
-# The periods over which a notch follows a tone.
-NOTCH = 8
+# Gives the tones in the LOOK periods of samples.
+Look = Callable[[np.ndarray], tuple[float, ...]]
+LOOK = _kernels.LOOK_PERIODS
 _MOST_TONES = 3
 # A tone's share of the power. Data reach the first in 1e-5 of looks.
 _LEAST_SHARE = 0.0375
 _CLEAR_SHARE = 0.25
 # More than the preamble's own line at zero frequency holds.
 _SLOW_SHARE = 0.16
-# Noise or data alone give a fit this many symbols' worth of energy once in 1e6 tries.
+# Noise or data alone stand this far above their neighbourhood once in 1e6 tries.
 _SIGNIFICANCE = 16
 
 
@@ -33,6 +31,19 @@ class ToneWatch:
         self.tones: tuple[float, ...] = ()
         self._period = period
         self._means: deque[complex] = deque(maxlen=2)
+
+    def looks(self, searches: int = 1) -> list[Look]:
+        """One for each search of a stream. All look at the same places, so the first serves all."""
+        unread: list[deque[tuple[float, ...]]] = [deque() for _ in range(searches)]
+
+        def look(own: deque[tuple[float, ...]], samples: np.ndarray) -> tuple[float, ...]:
+            if not own:
+                self.look(samples)
+                for queue in unread:
+                    queue.append(self.tones)
+            return own.popleft()
+
+        return [partial(look, queue) for queue in unread]
 
     def look(self, samples: np.ndarray) -> None:
         """At LOOK periods."""
@@ -75,21 +86,6 @@ class ToneWatch:
         return frequency if is_known or is_alone or share > _CLEAR_SHARE else None
 
 
-def notched(samples: np.ndarray, tones: tuple[float, ...], period: int) -> np.ndarray:
-    """Each NOTCH periods less their mean and their tones: enough to find a preamble in."""
-    result = samples.copy()
-    _kernels.project_out(result, _basis(tones, NOTCH * period), NOTCH * period)
-    return result
-
-
-@functools.lru_cache(maxsize=8)
-def _basis(tones: tuple[float, ...], length: int) -> np.ndarray:
-    waves = np.exp(
-        2j * np.pi * np.outer(np.arange(length), (0, *(tone or 0.01 / length for tone in tones)))
-    )
-    return np.linalg.qr(waves)[0].T.astype(np.complex64).ravel()
-
-
 def without_tone(
     samples: np.ndarray, tone: float, first: int, last: int, period: int, samples_per_symbol: int
 ) -> tuple[np.ndarray, float | None]:
@@ -97,9 +93,6 @@ def without_tone(
 
     It is fitted from `first` to `last`, which must lie behind the preamble, so as to spare that.
     """
-    last = min(last, len(samples))
-    if not 0 <= first < last - period:
-        return samples, None
-    result, least = samples.copy(), _SIGNIFICANCE * samples_per_symbol / (last - first)
-    found = _kernels.remove_tone(result, first, last, tone, 0.5 / (LOOK * period), least)
+    result = samples.copy()
+    found = _kernels.remove_seen_tone(result, first, last, tone, period, samples_per_symbol)
     return (samples if found is None else result), found
