@@ -256,3 +256,10 @@ def test_a_recommended_back_off_keeps_its_rate():
     screen = printed("analyze", *options.split())
     assert "--scheme tr-backoff --rate-backoff 1 " in screen
     assert "rate_backoff=1)" in screen
+
+
+def test_a_delay_too_early_for_one_scheme_leaves_only_that_out(tmp_path):
+    path = saved(tmp_path, links.random_cirs(3, 2, 6))
+    screen = printed("analyze", path, "--domain", "time", "--no-trim", "--delay", 3)
+    assert "ETR (DFT) is left out: its delay is at least 5." in screen
+    assert "ETR (ZF), E = 6" in screen

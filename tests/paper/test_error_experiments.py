@@ -36,21 +36,21 @@ def test_curves_are_read_between_points_on_a_log_scale():
 
 def test_tr_approximation_holds_at_low_snr_only():
     outcome = tr_approximation.run(Settings(realizations=200, engine="exact", quick=True))
-    assert verdicts(outcome) == ["agrees", "differs", "agrees"]
+    assert verdicts(outcome) == ["differs", "agrees", "agrees"]
     # Model 1 at 10 ns is nearly a geometric series with ratio q: sum p^2 = (1 - q) / (1 + q).
     q = 0.2865048
     expected = norm.sf((2 * 4 / (2 * q / (1 + q) + 0.01)) ** 0.5)
     row = next(row for row in outcome.plots[0].rows if row["snr_db"] == 20)
     assert row["approximation"] == pytest.approx(expected, rel=1e-3)
-    assert f"{expected:.1e}" in outcome.claims[1].explanation
-    assert f"{row['ber']:.1e}" in outcome.claims[1].explanation
+    assert f"{expected:.1e}" in outcome.claims[0].explanation
+    assert f"{row['ber']:.1e}" in outcome.claims[0].explanation
 
 
 def test_verdicts_follow_the_numbers(monkeypatch):
     monkeypatch.setattr(tr_approximation, "_approximation", lambda point: point.ber)
     outcome = tr_approximation.run(Settings(realizations=10, engine="exact", quick=True))
-    assert verdicts(outcome)[:2] == ["agrees", "agrees"]
-    assert not outcome.claims[1].explanation
+    assert verdicts(outcome)[:2] == ["agrees", "differs"]
+    assert not outcome.claims[0].explanation
 
 
 def test_etr_wins_at_high_snr_tr_at_low_and_mmse_everywhere():

@@ -15,15 +15,17 @@ VERDICTS = {
     impulse_responses: [True],
     equalizer_length: [False, True],
     closed_forms: [False, False],
-    focusing: [True, True, True, False, True],
-    energy_variance: [True],
+    focusing: [True, False, True, False, True],
+    energy_variance: [True, True],
 }
 
 
 @cache
 def quick(experiment):
     shares = []
-    return experiment.run(Settings(realizations=100, quick=True, progress=shares.append)), shares
+    # A gap of tenths of a dB takes the full size to resolve.
+    size = 1000 if experiment is focusing else 100
+    return experiment.run(Settings(realizations=size, quick=True, progress=shares.append)), shares
 
 
 @pytest.mark.parametrize("experiment", VERDICTS, ids=lambda module: module.__name__.split(".")[-1])
@@ -65,11 +67,14 @@ def test_effective_focusing_of_one_cluster_is_a_geometric_sum():
         assert row["closed_form_db"] == pytest.approx(expected)
 
 
-def test_focusing_meets_the_papers_table_at_full_size():
-    rows = focusing.run(Settings()).plots[0].rows
+def test_focusing_is_judged_at_the_papers_length_though_other_filters_come_closer():
+    rows = quick(focusing)[0].plots[0].rows
+    gap = max(abs(row["etr_short_db"] - row["paper_etr_db"]) for row in rows)
+    assert gap == pytest.approx(0.4, abs=0.1)
     assert len(rows) == 6
     for row in rows:
         assert row["tr_db"] == pytest.approx(row["paper_tr_db"], abs=0.3)
+        assert row["etr_dft_db"] == pytest.approx(row["paper_etr_db"], abs=0.3)
         assert row["etr_long_db"] == pytest.approx(row["paper_etr_db"], abs=0.3)
 
 

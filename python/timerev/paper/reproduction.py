@@ -74,6 +74,8 @@ def write_page(outcomes: Mapping[int, Outcome], settings: Settings, folder: Path
         for claim in outcome.claims:
             text = f"Here: {claim.ours} {claim.explanation}"
             page.paragraph(text, lead=f"{claim.verdict.capitalize()}: {claim.paper}")
+        for finding in outcome.findings:
+            page.paragraph(finding, lead="Our finding:")
     page.write(folder / PAGE_NAME)
 
 
@@ -82,11 +84,14 @@ def summary(outcomes: Mapping[int, Outcome], settings: Settings) -> str:
     for number, outcome in outcomes.items():
         lines.append(f"{number}. {outcome.title}")
         for claim in outcome.claims:
-            for lead, text in ((claim.verdict, claim.paper), ("", f"Here: {claim.ours}")):
-                lines += textwrap.wrap(
-                    text, 100, initial_indent=f"   {lead:9}", subsequent_indent=" " * 12
-                )
+            lines += _wrapped(claim.verdict, claim.paper) + _wrapped("", f"Here: {claim.ours}")
+        for finding in outcome.findings:
+            lines += _wrapped("ours", finding)
     return "\n".join([*lines, "", _score(outcomes), *([_ROUGH] if settings.quick else [])])
+
+
+def _wrapped(lead: str, text: str) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent=f"   {lead:9}", subsequent_indent=" " * 12)
 
 
 def _cells(claim: Claim) -> tuple[Cell, str, str]:

@@ -14,6 +14,7 @@ from .estimates import MODEL_LABELS
 from .outcome import Claim, Outcome, Plot, Settings, Table
 
 _FEW, _MANY = 4, 8
+_FLOOR_SNR = 30
 _SCHEMES = ("tr", "etr")
 _bound = partial(etr_error_bound, modulation="bpsk")
 
@@ -21,14 +22,28 @@ _bound = partial(etr_error_bound, modulation="bpsk")
 def run(settings: Settings) -> Outcome:
     points = curves.sweep(
         settings,
+        (0, 0.9),
         tap_spacing=DEFAULT_TAP_SPACING,
         antennas=(_FEW, _MANY),
         scheme=_SCHEMES,
         snr="-10:2:12",
     )
-    bound = curves.bound_holds(f"The ETR bound holds for M = {_FEW} and for M = {_MANY}.", points)
+    # The floor of many antennas is lower than a simulation resolves.
+    floors = curves.sweep(
+        settings,
+        (0.9, 1),
+        tap_spacing=DEFAULT_TAP_SPACING,
+        antennas=(_FEW, _MANY),
+        scheme="tr",
+        snr=_FLOOR_SNR,
+        engine="exact",
+    )
     return Outcome(
-        "Number of antennas", [_plot(points)], [_table(points)], [_more_is_better(points), bound]
+        "Number of antennas",
+        [_plot(points)],
+        [_table(points)],
+        [_tr_approaches_etr(points), _floor_falls(floors)],
+        [_more_is_better(points), _above_bound(points)],
     )
 
 
@@ -51,14 +66,43 @@ def _plot(points: Sequence[Point]) -> Plot:
     return Plot("antennas", figure, caption, rows)
 
 
-def _more_is_better(points: Sequence[Point]) -> Claim:
+def _tr_approaches_etr(points: Sequence[Point]) -> Claim:
+    def gap(model: str, antennas: int) -> float:
+        own = curves.select(points, channel=model, antennas=antennas)
+        tr, etr = (curves.snr_at(curves.select(own, scheme=s), 1e-3) for s in _SCHEMES)
+        return math.inf if tr is None or etr is None else tr - etr
+
+    def words(gap_db: float) -> str:
+        return f"{gap_db:.1f} dB" if math.isfinite(gap_db) else "out of reach"
+
+    gaps = {label: (gap(model, _FEW), gap(model, _MANY)) for model, label in MODEL_LABELS.items()}
+    cases = (f"{words(a)} and {words(b)} on {label}" for label, (a, b) in gaps.items())
+    return Claim(
+        f"With {_MANY} antennas TR approaches ETR.",
+        f"With M = {_FEW} and {_MANY}, the SNR that TR needs beyond ETR's for a rate of 1e-3 is "
+        f"{'; '.join(cases)}.",
+        all(abs(many) < abs(few) for few, many in gaps.values()),
+    )
+
+
+def _floor_falls(floors: Sequence[Point]) -> Claim:
+    pairs = list(zip(*(curves.select(floors, antennas=m) for m in (_FEW, _MANY)), strict=True))
+    cases = (f"{a.ber:.1e} to {b.ber:.1e} on {MODEL_LABELS[a.channel]}" for a, b in pairs)
+    return Claim(
+        f"With {_MANY} antennas TR's error floor falls.",
+        f"The exact rate at {_FLOOR_SNR} dB goes from {', and from '.join(cases)}.",
+        all(many.ber < few.ber for few, many in pairs),
+    )
+
+
+def _more_is_better(points: Sequence[Point]) -> str:
     few, many = (curves.select(points, antennas=antennas) for antennas in (_FEW, _MANY))
     better = [b.ber < a.ber for a, b in zip(few, many, strict=True) if a.ber or b.ber]
-    return Claim(
-        "More antennas lower the error rate of TR and of ETR.",
-        f"M = {_MANY} beats M = {_FEW} at {sum(better)} of {len(better)} points with errors.",
-        all(better),
-    )
+    return f"M = {_MANY} beats M = {_FEW} at {sum(better)} of {len(better)} points with errors."
+
+
+def _above_bound(points: Sequence[Point]) -> str:
+    return f"ETR against its bound: {curves.bound_holds(points).ours}"
 
 
 def _table(points: Sequence[Point]) -> Table:

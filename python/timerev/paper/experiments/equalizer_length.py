@@ -21,6 +21,7 @@ from .outcome import Claim, Outcome, Plot, Settings, Table
 _PAPER_WORST_DB = 30.0
 _ABOUT_DB = 3.0
 
+_ByChannel = dict[tuple[str, float], Powers]
 # By model and tap spacing, then by equalizer length.
 _Curves = dict[tuple[str, float], dict[int, Powers]]
 
@@ -29,28 +30,33 @@ def run(settings: Settings) -> Outcome:
     curves: _Curves = {channel: {} for channel in product(MODEL_LABELS, TAP_SPACINGS)}
     cases = [(c, size) for c in curves for size in _lengths(len(profile(*c)), settings.quick)]
     for channel, eq_length in with_progress(cases, settings):
-        curves[channel][eq_length] = measure(
-            profile(*channel),
-            ANTENNAS,
-            "etr",
-            eq_length,
-            None,
-            settings.realizations,
-            settings.seed,
-        )
+        curves[channel][eq_length] = _measure(channel, "etr", eq_length, settings)
+    dft = {channel: _measure(channel, "etr-dft", None, settings) for channel in curves}
     short = {c: curve[len(profile(*c))] for c, curve in curves.items()}
     long = {c: curve[3 * len(profile(*c)) - 2] for c, curve in curves.items()}
     table = Table(
         f"ETR's signal over ISI in dB, with 95 % intervals. The paper reports about "
         f"{_PAPER_WORST_DB:g} dB at E = L in the worst case.",
-        ("channel", "L", "E = L", "E = 3L-2"),
+        ("channel", "L", "E = L", "by DFT, E = L", "E = 3L-2 (not in the paper)"),
         [
-            (f"{MODEL_LABELS[c[0]]}, {c[1]:g} ns", str(p.eq_length), _cell(p), _cell(long[c]))
+            (
+                f"{MODEL_LABELS[c[0]]}, {c[1]:g} ns",
+                str(p.eq_length),
+                *map(_cell, (p, dft[c], long[c])),
+            )
             for c, p in short.items()
         ],
     )
-    claims = [_length_claim(short, long), _bound_claim(curves)]
+    claims = [_length_claim(short, dft, long), _bound_claim(curves)]
     return Outcome("Equalizer length", [_plot(curves)], [table], claims)
+
+
+def _measure(
+    channel: tuple[str, float], scheme: str, eq_length: int | None, settings: Settings
+) -> Powers:
+    return measure(
+        profile(*channel), ANTENNAS, scheme, eq_length, None, settings.realizations, settings.seed
+    )
 
 
 def _lengths(cir_length: int, quick: bool) -> list[int]:
@@ -64,22 +70,22 @@ def _cell(powers: Powers) -> str:
     return f"{ratio.value:.1f} ({ratio.low:.1f} to {ratio.high:.1f})"
 
 
-def _length_claim(
-    short: dict[tuple[str, float], Powers], long: dict[tuple[str, float], Powers]
-) -> Claim:
+def _length_claim(short: _ByChannel, dft: _ByChannel, long: _ByChannel) -> Claim:
     at_short = {channel: powers.signal_to_isi.db.value for channel, powers in short.items()}
-    worst_long = min(powers.signal_to_isi.db.value for powers in long.values())
+    worst_dft, worst_long = (
+        min(p.signal_to_isi.db.value for p in each.values()) for each in (dft, long)
+    )
     by_model = " and ".join(
         f"{span([at_short[model, spacing] for spacing in TAP_SPACINGS])} on {label}"
         for model, label in MODEL_LABELS.items()
     )
     return Claim(
         f"At E = L the signal is about {_PAPER_WORST_DB:g} dB above the ISI in the worst case.",
-        f"E = L gives {by_model}; E = 3L-2 gives at least {worst_long:.1f} dB.",
+        f"E = L gives {by_model}. The paper's equalizer in frequency gives "
+        f"{worst_dft:.1f} dB at worst.",
         abs(min(at_short.values()) - _PAPER_WORST_DB) <= _ABOUT_DB,
-        f'"About" is taken as within {_ABOUT_DB:g} dB. The paper also gives its equalizer in '
-        "frequency, on 2L+E-2 bins, and that form has 3L-2 taps when E = L, so the paper's "
-        "figure may belong to that length.",
+        f'"About" is taken as within {_ABOUT_DB:g} dB. Least squares with 3L-2 taps, which is not '
+        f"in the paper, gives {worst_long:.1f} dB at worst.",
     )
 
 

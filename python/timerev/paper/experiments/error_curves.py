@@ -81,11 +81,13 @@ def bound(point: Point) -> float:
     return etr_error_bound(point.antennas, point.snr_db, point.modulation)
 
 
-def bound_holds(paper: str, points: Sequence[Point]) -> Claim:
+def bound_holds(points: Sequence[Point]) -> Claim:
     etr = select(points, scheme="etr")
     below = sum(point.ber_high < bound(point) for point in etr)
     return Claim(
-        paper, f"{below} of {len(etr)} points have their whole interval below it.", not below
+        "The ETR error rate is no lower than its bound.",
+        f"{below} of {len(etr)} points have their whole interval below it.",
+        not below,
     )
 
 

@@ -48,6 +48,7 @@ class _Row:
     form: float
     tr: Estimate
     etr_short: Estimate
+    etr_dft: Estimate
     etr_long: Estimate
 
 
@@ -63,13 +64,14 @@ def _form_db(model: str, spacing: float) -> float:
 
 def _row(model: str, spacing: float, settings: Settings) -> _Row:
     powers = profile(model, spacing)
-    tr, short, long = (
+    filters = (("tr", None), ("etr", None), ("etr-dft", None), ("etr", 3 * len(powers) - 2))
+    found = (
         measure(
             powers, ANTENNAS, scheme, eq_length, None, settings.realizations, settings.seed
         ).apparent_focusing.db
-        for scheme, eq_length in (("tr", None), ("etr", len(powers)), ("etr", 3 * len(powers) - 2))
+        for scheme, eq_length in filters
     )
-    return _Row(model, spacing, *_PAPER[model, spacing], _form_db(model, spacing), tr, short, long)
+    return _Row(model, spacing, *_PAPER[model, spacing], _form_db(model, spacing), *found)
 
 
 def _table(rows: list[_Row]) -> Table:
@@ -80,13 +82,13 @@ def _table(rows: list[_Row]) -> Table:
         "Apparent focusing in dB, with 95 % intervals",
         (
             *("channel", "TR, paper", "TR, ours", "closed form, paper", "closed form, ours"),
-            *("ETR, paper", "ETR, ours, E = 3L-2", "ETR, ours, E = L"),
+            *("ETR, paper", "ETR, ours, E = L", "by DFT, E = L", "E = 3L-2 (not in the paper)"),
         ),
         [
             (
                 f"{MODEL_LABELS[row.model]}, {row.spacing:g} ns",
                 *(f"{row.paper_tr:.1f}", cell(row.tr), f"{row.paper_form:.1f}", f"{row.form:.2f}"),
-                *(f"{row.paper_etr:.1f}", cell(row.etr_long), cell(row.etr_short)),
+                *(f"{row.paper_etr:.1f}", *map(cell, (row.etr_short, row.etr_dft, row.etr_long))),
             )
             for row in rows
         ],
@@ -106,10 +108,11 @@ def _simulation_claim(
         f"{min(values):.2f} to {max(values):.2f} dB{where}; the largest gap to the paper's table "
         f"is {_largest_gap(pairs):.2f} dB.",
         all(
-            ours.low - _TOLERANCE_DB <= paper <= ours.high + _TOLERANCE_DB for paper, ours in pairs
+            abs(paper - ours.value) <= max(_TOLERANCE_DB, 1.5 * (ours.high - ours.value))
+            for paper, ours in pairs
         ),
-        f"Agreement means that every printed value is within {_TOLERANCE_DB} dB of our 95 % "
-        f"interval. {note}".strip(),
+        f"Agreement means that every printed value is within {_TOLERANCE_DB} dB of ours, or "
+        f"within three standard errors if that is more. {note}".strip(),
     )
 
 
@@ -132,21 +135,22 @@ def _form_claim(model: str, rows: list[_Row]) -> Claim:
 
 
 def _claims(rows: list[_Row]) -> list[Claim]:
-    short_gap = _largest_gap([(row.paper_etr, row.etr_short) for row in rows])
-    equalized = [estimate for row in rows for estimate in (row.etr_short, row.etr_long)]
+    dft_gap = _largest_gap([(row.paper_etr, row.etr_dft) for row in rows])
+    long_gap = _largest_gap([(row.paper_etr, row.etr_long) for row in rows])
+    equalized = [row.etr_short for row in rows]
     return [
         _simulation_claim("TR", [(row.paper_tr, row.tr) for row in rows]),
         _simulation_claim(
             "ETR",
-            [(row.paper_etr, row.etr_long) for row in rows],
-            " at E = 3L-2",
-            "3L-2 is the length of the paper's equalizer in frequency. At E = L the "
-            f"largest gap is {short_gap:.2f} dB.",
+            [(row.paper_etr, row.etr_short) for row in rows],
+            " at E = L",
+            f"The largest gap is {dft_gap:.2f} dB with the paper's equalizer in frequency, and "
+            f"{long_gap:.2f} dB with least squares at E = 3L-2, which is not in the paper.",
         ),
         *(_form_claim(model, rows) for model in MODEL_LABELS),
         Claim(
             f"ETR's focusing is at most M = {decibels(ANTENNAS):.2f} dB.",
-            f"The largest, at either length, is {max(e.value for e in equalized):.2f} dB.",
+            f"The largest at E = L is {max(e.value for e in equalized):.2f} dB.",
             all(estimate.low <= decibels(ANTENNAS) for estimate in equalized),
         ),
     ]
@@ -159,8 +163,9 @@ def _plot(rows: list[_Row]) -> Plot:
         own = [row for row in rows if row.model == model]
         draw_theory(axes, spacings, [row.form for row in own], 0, "TR, closed form")
         draw_estimates(axes, spacings, [row.tr for row in own], 0, "TR")
-        draw_estimates(axes, spacings, [row.etr_long for row in own], 1, "ETR, E = 3L-2")
-        draw_estimates(axes, spacings - 0.25, [row.etr_short for row in own], 2, "ETR, E = L")
+        draw_estimates(axes, spacings, [row.etr_short for row in own], 1, "ETR, E = L")
+        draw_estimates(axes, spacings - 0.25, [row.etr_dft for row in own], 2, "ETR by DFT, E = L")
+        draw_estimates(axes, spacings - 0.5, [row.etr_long for row in own], 3, "ETR, E = 3L-2")
         axes.axhline(decibels(ANTENNAS), color="black", linestyle=":", label="ETR bound, M")
         for series, name, printed in (
             (0, "TR, paper", [row.paper_tr for row in own]),
@@ -172,7 +177,7 @@ def _plot(rows: list[_Row]) -> Plot:
         axes.plot(spacings + 0.25, crosses, "x", color="black", label="TR, paper's closed form")
         axes.set(title=label, xlabel="Tap spacing (ns)", xticks=spacings)
     panels[0].set_ylabel("Apparent focusing (dB)")
-    legend_above(figure, panels[0], 4)
+    legend_above(figure, panels[0], 3)
     caption = (
         f"Total power at the intended receiver over that at an unintended one, for M = {ANTENNAS}, "
         "with 95 % intervals. Markers at one spacing are set side by side to keep them apart."
@@ -184,6 +189,7 @@ def _plot(rows: list[_Row]) -> Plot:
         | {"paper_etr_db": row.paper_etr}
         | columns("etr_long_db", row.etr_long)
         | columns("etr_short_db", row.etr_short)
+        | columns("etr_dft_db", row.etr_dft)
         for row in rows
     ]
     return Plot("focusing", figure, caption, data)

@@ -62,3 +62,4 @@ class Outcome:
     plots: Sequence[Plot] = ()
     tables: Sequence[Table] = ()
     claims: Sequence[Claim] = ()
+    findings: Sequence[str] = ()  # our own, which get no verdict

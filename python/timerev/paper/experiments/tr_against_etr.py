@@ -64,7 +64,7 @@ def run(settings: Settings) -> Outcome:
         [
             _wins_at_high_snr(cases),
             _wins_everywhere(cases, exact),
-            curves.bound_holds("The ETR error rate is no lower than its bound.", points),
+            curves.bound_holds(points),
         ],
     )
 

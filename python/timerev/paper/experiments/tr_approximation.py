@@ -1,6 +1,6 @@
 """Experiment 5: the TR error rate against its Gaussian approximation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -31,15 +31,16 @@ def run(settings: Settings) -> Outcome:
         modulation=_MODULATIONS,
         snr="-10:5:30" if settings.quick else "-10:2:30",
     )
-    low = _holds("at low SNR (up to 0 dB)", [p for p in points if p.snr_db <= 0])
-    high = _holds(
-        "at high SNR (from 10 dB)", [p for p in points if p.snr_db >= 10], _why(points, settings)
-    )
     return Outcome(
         "TR error rate and its approximation",
         [_plot(points)],
         [_table(points)],
-        [low, high, _floor(points)],
+        [
+            _close(points, _why(points, settings)),
+            _closer_on_model2(points),
+            _lower_on_model1(points),
+        ],
+        [_split(points), _floor(points)],
     )
 
 
@@ -82,16 +83,52 @@ def _table(points: Sequence[Point]) -> Table:
     return Table("TR at 20 dB.", ("case", "approximation", "error rate", "95 % interval"), rows)
 
 
-def _holds(where: str, points: Sequence[Point], explanation: str = "") -> Claim:
-    ratios = [point.ber / _approximation(point) for point in points]
+def _ratios(points: Iterable[Point]) -> list[float]:
+    return [point.ber / _approximation(point) for point in points]
+
+
+def _close(points: Sequence[Point], explanation: str) -> Claim:
+    ratios = _ratios(points)
     agrees = all(1 / _FACTOR <= ratio <= _FACTOR for ratio in ratios)
     return Claim(
-        f"The closed form approximates the TR error rate {where}.",
-        f"The rate is {curves.span(ratios, '.2f')} times the closed form "
-        f"(allowed: a factor of {_FACTOR}).",
+        "The closed form is close to the TR error rate.",
+        f"From {curves.span((p.snr_db for p in points), 'g')} dB the rate is "
+        f"{curves.span(ratios, '.2f')} times the closed form (allowed: a factor of {_FACTOR}).",
         agrees,
         "" if agrees else explanation,
     )
+
+
+def _closer_on_model2(points: Sequence[Point]) -> Claim:
+    def worst_factor(model: str, modulation: str) -> float:
+        ratios = _ratios(curves.select(points, channel=model, modulation=modulation))
+        return max(max(ratio, 1 / ratio) for ratio in ratios if ratio)
+
+    factors = {m: [worst_factor(model, m) for model in MODEL_LABELS] for m in _MODULATIONS}
+    cases = (f"{a:.1f} and {b:.1f} with {m.upper()}" for m, (a, b) in factors.items())
+    return Claim(
+        "The closed form is closer on Model 2 than on Model 1.",
+        f"On Models 1 and 2 it is off by factors of up to {', and '.join(cases)}.",
+        all(second < first for first, second in factors.values()),
+    )
+
+
+def _lower_on_model1(points: Sequence[Point]) -> Claim:
+    pairs = list(zip(*(curves.select(points, channel=m) for m in MODEL_LABELS), strict=True))
+    lower = sum(first.ber_high < second.ber_low for first, second in pairs)
+    higher = sum(first.ber_low > second.ber_high for first, second in pairs)
+    return Claim(
+        "Model 1 has the lower error rate.",
+        f"Of {len(pairs)} points it is lower at {lower} and higher at {higher}; at the others the "
+        "95 % intervals overlap.",
+        lower > 0 and not higher,
+    )
+
+
+def _split(points: Sequence[Point]) -> str:
+    low = curves.span(_ratios(p for p in points if p.snr_db <= 0), ".1f")
+    high = curves.span(_ratios(p for p in points if p.snr_db >= 10), ".1f")
+    return f"The rate is {low} times the closed form up to 0 dB, and {high} times from 10 dB."
 
 
 def _why(points: Sequence[Point], settings: Settings) -> str:
@@ -111,11 +148,6 @@ def _why(points: Sequence[Point], settings: Settings) -> str:
     )
 
 
-def _floor(points: Sequence[Point]) -> Claim:
-    high, higher = (curves.select(points, snr_db=snr_db) for snr_db in (20, 30))
-    return Claim(
-        "ISI puts a floor under the TR error rate.",
-        f"Still {curves.span((p.ber for p in higher), '.1e')} at 30 dB "
-        "(a floor: at least half the rate at 20 dB, sampling error aside).",
-        all(b.ber > 0 and b.ber_high >= a.ber / 2 for a, b in zip(high, higher, strict=True)),
-    )
+def _floor(points: Sequence[Point]) -> str:
+    rates = (point.ber for point in curves.select(points, snr_db=30))
+    return f"At 30 dB, where ISI makes the errors, the rate is {curves.span(rates, '.1e')}."
