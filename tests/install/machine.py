@@ -113,7 +113,9 @@ class Machine:
         programs = self.folder / "programs"
         shutil.rmtree(programs, ignore_errors=True)
         self.run(grcc, "--output", programs, *package.glob("examples/*.grc"), **variables)
-        assert sorted(path.stem for path in programs.glob("*.py")) == EXAMPLES
+        # A Python Module block becomes a file of its own.
+        expected = sorted([*EXAMPLES, "own_precoder_ideas"])
+        assert sorted(path.stem for path in programs.glob("*.py")) == expected
         where = "from gnuradio import timerev as t; t.tr_precoder(cir=[1, 2]); print(t.__file__)"
         found = self.run(SYSTEM_PYTHON, "-c", where, **variables).splitlines()[-1]
         assert Path(found).resolve().parent == package

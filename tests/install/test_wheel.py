@@ -49,7 +49,7 @@ def test_wheel_holds_only_the_package(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = [name for name in archive.namelist() if ".dist-info/" not in name]
     assert all(name.startswith("gnuradio/timerev/") for name in names)
-    assert {name.rpartition(".")[2] for name in names} == {"py", "pyi", "so", "yml", "grc"}
+    assert {name.rpartition(".")[2] for name in names} == {"py", "pyi", "so", "yml", "grc", "ipynb"}
 
 
 def test_wheel_beside_gnuradio(machine, wheel):
