@@ -10,6 +10,7 @@ add_library(timerev_kernels STATIC
     matched_filter.cc
     random.cc
     repetition.cc
+    sounding.cc
     sync_search.cc
     synchronizer.cc
     tail.cc
@@ -44,7 +45,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_
     set_source_files_properties(simd/fft_convolver.cc PROPERTIES
         COMPILE_OPTIONS "-fschedule-insns;-fsched-pressure;-mtune=skylake-avx512")
     # Keeping a loaded vector for a later tap would take a register that the sums need.
-    set_source_files_properties(simd/direct_convolver.cc PROPERTIES
+    set_source_files_properties(simd/direct_convolver.cc simd/pulse_reader.cc PROPERTIES
         COMPILE_OPTIONS -fno-predictive-commoning)
     # Source order keeps the generator's blocks in the registers.
     set_source_files_properties(simd/philox.cc PROPERTIES COMPILE_OPTIONS -fno-tree-ter)

@@ -35,6 +35,10 @@ void turn_steadily(Isa isa, const Sample* x, Sample mean, Tap factor, Tap leap, 
 // y[n] += (x[n] - mean) * factor
 void add_scaled(Isa isa, const Sample* x, Sample mean, Sample factor, Sample* y, size_t count);
 
+// Adds each period of x, less the mean and times factor * step^index, to its group's in `groups`.
+void fold_periods(Isa isa, const Sample* x, Sample mean, Tap factor, Tap step, size_t period,
+                  size_t periods, size_t group, Sample* groups);
+
 // The angle of each x, and the unit phasor of each angle; both good to 1e-6.
 void angles_of(Isa isa, const Sample* x, float* angles, size_t count);
 void phasors_of(Isa isa, const double* angles, Sample* out, size_t count);

@@ -1,5 +1,7 @@
 #include <gnuradio/timerev/repetition.h>
 
+#include <gnuradio/timerev/scratch.h>
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -31,7 +33,7 @@ struct Window {
 // Turns each block's sums into those of the window that starts there. A window is the end of one
 // fixed run of blocks plus the start of the next. Nothing is subtracted, so neither NaN nor a
 // strong burst leaves a trace in later windows.
-void sum_windows(std::vector<Sums>& sums, size_t blocks, size_t first_block) {
+void sum_windows(const Scratch<Sums>& sums, size_t blocks, size_t first_block) {
     size_t begin = 0;
     for (size_t end = blocks - first_block % blocks; end <= sums.size(); end += blocks) {
         Sums rest, start;
@@ -52,35 +54,42 @@ public:
     // `sums` are the window's, and give the mean and the level.
     Fold(Isa isa, const Sample* x, size_t period, size_t periods, double angle, const Sums& sums)
         : isa_(isa),
+          period_(period),
           group_(std::max<size_t>(periods / fold_groups, 1)),
           angle_(angle),
           unit_(sums.energy / double(periods)),
-          turns_((periods + group_ - 1) / group_),
-          groups_(turns_.size() * period),
-          sums_(period) {
+          groups_((periods + group_ - 1) / group_ * period) {
         const Sample mean(sums.plain / double(period * (periods - 1)));
-        const Tap step = std::polar(1.0, -angle);
-        Tap turn = sums.energy > 0 ? std::min(1 / std::sqrt(sums.energy), 1e38) : 0;
-        for (size_t index = 0; index < periods; ++index, x += period, turn = times(turn, step)) {
-            Sample* const group = &groups_[index / group_ * period];
-            add_scaled(isa, x, mean, Sample(turn), group, period);
-        }
+        const double scale = sums.energy > 0 ? std::min(1 / std::sqrt(sums.energy), 1e38) : 0;
+        fold_periods(isa, x, mean, scale, std::polar(1.0, -angle), period, periods, group_,
+                     groups_.data());
     }
 
-    double energy(double angle) {
-        const Tap step = std::polar(1.0, (angle - angle_) * double(group_));
-        Tap turn = 1;
-        for (Sample& entry : turns_) entry = Sample(std::exchange(turn, times(turn, step)));
-        const size_t period = sums_.size();
-        correlate(isa_, groups_.data(), period, turns_.data(), turns_.size(), sums_.data(), period);
-        return unit_ * inner_product(isa_, sums_.data(), sums_.data(), period).real();
+    // At the angles first + n step. The energy is the transform of the groups' autocorrelation.
+    std::vector<double> energies(double first, double step, size_t count) const {
+        std::vector<Tap> turns(count), sums(count);
+        const Tap onward = std::polar(1.0, -step * double(group_));
+        Tap turn = std::polar(1.0, (angle_ - first) * double(group_));
+        for (Tap& entry : turns) entry = std::exchange(turn, times(turn, onward));
+        for (size_t lag = groups_.size() - period_; lag; lag -= period_) {
+            const Tap product = correlation(lag);
+            for (size_t at = 0; at < count; ++at) sums[at] = times(sums[at] + product, turns[at]);
+        }
+        const double own = correlation(0).real();
+        std::vector<double> result(count);
+        for (size_t at = 0; at < count; ++at) result[at] = unit_ * (own + 2 * sums[at].real());
+        return result;
     }
 
 private:
+    Tap correlation(size_t lag) const {
+        return inner_product(isa_, &groups_[lag], groups_.data(), groups_.size() - lag);
+    }
+
     Isa isa_;
-    size_t group_;
+    size_t period_, group_;
     double angle_, unit_;
-    std::vector<Sample> turns_, groups_, sums_;
+    std::vector<Sample> groups_;
 };
 
 // The covariance of the window at `now` with the one a period later: a DC offset drops out.
@@ -92,7 +101,7 @@ inline Sums centred(const Sums* now, double share) {
             std::max(raw - steady, least_energy_share * raw)};
 }
 
-std::vector<Window> windows_above(double threshold, const std::vector<Sums>& sums, size_t reach,
+std::vector<Window> windows_above(double threshold, const Scratch<Sums>& sums, size_t reach,
                                   size_t terms) {
     const double share = 1 / double(terms);
     std::vector<Window> above;
@@ -125,28 +134,26 @@ bool is_peak(const std::vector<Window>& windows, size_t index, size_t reach) {
 }
 
 // The angle by which the preamble turns in a period, if the window holds one.
-std::optional<double> confirm(Isa isa, size_t block, const std::vector<Sums>& sums, const Sample* x,
+std::optional<double> confirm(Isa isa, size_t block, const Scratch<Sums>& sums, const Sample* x,
                               size_t hop, size_t reach) {
     const size_t periods = reach / 2;
     const double share = 1 / double((reach - 2) * hop);
     const Sums here = centred(&sums[block], share), earlier = centred(&sums[block - reach], share);
     const double rough = std::arg(here.product);
-    Fold now(isa, x + block * hop, 2 * hop, periods, rough, here);
+    const Fold now(isa, x + block * hop, 2 * hop, periods, rough, here);
 
     // Three angles to the peak's half width.
     const double step = two_pi / (3.0 * double(periods));
     const double steps = std::ceil(angle_slack / step), first = rough - steps * step;
-    std::vector<double> energies(2 * size_t(steps) + 1);
-    for (size_t at = 0; at < energies.size(); ++at)
-        energies[at] = now.energy(first + double(at) * step);
+    const std::vector<double> energies = now.energies(first, step, 2 * size_t(steps) + 1);
     const auto best = std::max_element(energies.begin() + 1, energies.end() - 1);
     const double angle = first + double(best - energies.begin()) * step;
     if (!(*best >= least_coherence * std::abs(here.product))) return std::nullopt;
     // What added up just as well before is a weak tone, or several.
     const double louder = std::max(1.0, earlier.energy / here.energy);
-    const double before =
-        Fold(isa, x + (block - reach) * hop, 2 * hop, periods, rough, earlier).energy(angle) /
-        louder;
+    const double before = Fold(isa, x + (block - reach) * hop, 2 * hop, periods, rough, earlier)
+                              .energies(angle, 0, 1)[0] /
+                          louder;
     if (2 * before > *best && 4 * (*best - before) < here.energy) return std::nullopt;
     const double bend = 2 * best[0] - best[-1] - best[1];
     return angle + (bend > 0 ? step * std::clamp((best[1] - best[-1]) / (2 * bend), -1., 1.) : 0);
@@ -157,7 +164,7 @@ std::optional<double> confirm(Isa isa, size_t block, const std::vector<Sums>& su
 std::vector<Repetition> find_repetitions(Isa isa, const RepetitionSearch& search, const Sample* x,
                                          size_t count, size_t first_block) {
     const size_t reach = search.blocks + 2, hop = search.hop / search.merge;
-    std::vector<Sums> sums(count / search.hop);
+    const Scratch<Sums> sums(count / search.hop);
     if (sums.size() < 3 * reach) return {};
     std::vector<Sample> merged(search.merge > 1 ? sums.size() * hop : 0);
     for (size_t at = 0; at < merged.size(); ++at) {

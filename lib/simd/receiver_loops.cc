@@ -133,7 +133,7 @@ void turn_blocks(const Sample* x, Sample mean, Tap factor, Tap leap, const Sampl
     turn_all(x ? x + first : zeros, mean, Sample(factor), turns, out + first, count - first);
 }
 
-void add_all(const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
+HWY_INLINE void add_all(const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
     const Floats centre = everywhere(mean);
     size_t at = 0;
     for (; at + lanes / 2 <= count; at += lanes / 2) {
@@ -141,6 +141,16 @@ void add_all(const Sample* x, Sample mean, Sample factor, Sample* y, size_t coun
         hn::StoreU(hn::Add(hn::LoadU(df, as_floats(y + at)), v), df, as_floats(y + at));
     }
     for (; at < count; ++at) y[at] += times(x[at] - mean, factor);
+}
+
+void fold_all(const Sample* x, Sample mean, Tap factor, Tap step, size_t period, size_t periods,
+              size_t group, Sample* groups) {
+    for (size_t first = 0; first < periods; first += group, groups += period) {
+        for (size_t left = std::min(group, periods - first); left--; x += period) {
+            add_all(x, mean, Sample(factor), groups, period);
+            factor = times(factor, step);
+        }
+    }
 }
 
 // The sum of (-square)^n times each coefficient, the highest first.
@@ -160,8 +170,8 @@ void all_angles(const Sample* x, float* angles, size_t count) {
         const size_t used = std::min(lanes, count - at);
         Sample in[lanes] = {};
         float out[lanes];
-        std::copy_n(x + at, used, in);
-        const Split v = load_interleaved(as_floats(in));
+        if (used < lanes) std::copy_n(x + at, used, in);
+        const Split v = load_interleaved(as_floats(used < lanes ? in : x + at));
         const Floats a = hn::Abs(v.re), b = hn::Abs(v.im);
         const Floats ratio = hn::Div(hn::Min(a, b), hn::Max(hn::Max(a, b), hn::Set(df, 1e-37f)));
         // The tangent of half the angle is small enough for Gregory's series.
@@ -171,8 +181,8 @@ void all_angles(const Sample* x, float* angles, size_t count) {
         angle = hn::IfThenElse(hn::Gt(b, a), hn::Sub(quarter, angle), angle);
         angle = hn::IfThenElse(hn::Lt(v.re, hn::Zero(df)),
                                hn::Sub(hn::Add(quarter, quarter), angle), angle);
-        hn::StoreU(hn::CopySign(angle, v.im), df, out);
-        std::copy_n(out, used, angles + at);
+        hn::StoreU(hn::CopySign(angle, v.im), df, used < lanes ? out : angles + at);
+        if (used < lanes) std::copy_n(out, used, angles + at);
     }
 }
 
@@ -190,8 +200,8 @@ void all_phasors(const double* angles, Sample* out, size_t count) {
         }
         const Floats half = hn::LoadU(df, halves), square = hn::Mul(half, half);
         const Split root(alternating(square, cosine), hn::Mul(half, alternating(square, sine)));
-        store_interleaved(mul(root, root), as_floats(result));
-        std::copy_n(result, used, out + at);
+        store_interleaved(mul(root, root), as_floats(used < lanes ? result : out + at));
+        if (used < lanes) std::copy_n(result, used, out + at);
     }
 }
 
@@ -199,6 +209,18 @@ Sample inner_product_of(const Sample* a, const Sample* b, size_t count) {
     constexpr size_t step = hn::MaxLanes(narrow) / 2;
     Narrow straight = hn::Zero(narrow), crossed = straight;
     size_t at = 0;
+    // Four vectors are summed apart first, so that fewer sums wait for each other.
+    for (; at + 4 * step <= count; at += 4 * step) {
+        Narrow these = hn::Zero(narrow), those = these;
+        TIMEREV_UNROLL
+        for (size_t k = at; k != at + 4 * step; k += step) {
+            const Narrow x = hn::LoadU(narrow, as_floats(a + k)),
+                         y = hn::LoadU(narrow, as_floats(b + k));
+            these = hn::MulAdd(x, y, these);
+            those = hn::MulAdd(x, hn::Reverse2(narrow, y), those);
+        }
+        straight = hn::Add(straight, these), crossed = hn::Add(crossed, those);
+    }
     for (; at + step <= count; at += step) {
         const Narrow x = hn::LoadU(narrow, as_floats(a + at)),
                      y = hn::LoadU(narrow, as_floats(b + at));
@@ -302,6 +324,11 @@ void turn_about(Isa isa, const Sample* x, Sample mean, Sample factor, const Samp
 
 void add_scaled(Isa isa, const Sample* x, Sample mean, Sample factor, Sample* y, size_t count) {
     TIMEREV_DISPATCH(isa, add_all)(x, mean, factor, y, count);
+}
+
+void fold_periods(Isa isa, const Sample* x, Sample mean, Tap factor, Tap step, size_t period,
+                  size_t periods, size_t group, Sample* groups) {
+    TIMEREV_DISPATCH(isa, fold_all)(x, mean, factor, step, period, periods, group, groups);
 }
 
 void angles_of(Isa isa, const Sample* x, float* angles, size_t count) {

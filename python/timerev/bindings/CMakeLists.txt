@@ -8,6 +8,7 @@ pybind11_add_module(_kernels NO_EXTRAS
     module.cc
     random.cc
     receiver.cc
+    sounding.cc
     symbols.cc
     tail.cc
     watchdog.cc)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from .shaping import pulse_taps
 from .training import Training
 
@@ -25,6 +26,7 @@ class Periods:
         wrapped = np.bincount((np.arange(len(taps)) - len(taps) // 2) % self.length, taps)
         self._matched = np.fft.fft(wrapped).real
         self._ascending = np.argsort(self._frequencies)
+        self._within = (np.arange(self.length) + 0.5) / self.length - 0.5
         # It also delays the taps by half a slot.
         delay = np.exp(-2j * np.pi * np.fft.fftfreq(training.period, 1) * (training.slot // 2))
         self._despreading = training.spectrum.conj() * delay / math.sqrt(training.slot)
@@ -33,7 +35,7 @@ class Periods:
         """The carrier offset in cycles a sample, within `reach`, and the corrected spectrum."""
         lags = [np.vdot(blocks[: len(blocks) - lag], blocks[lag:]) for lag in range(len(blocks))]
         turns = np.argmax(np.fft.fft(lags, _FINE_STEPS).real) / _FINE_STEPS
-        folded = np.mean(blocks.T * np.exp(-2j * np.pi * turns * np.arange(len(blocks))), axis=1)
+        folded = np.exp(-2j * np.pi * turns * np.arange(len(blocks))) @ blocks / len(blocks)
         bins = np.fft.fft(
             folded * np.exp(-2j * np.pi * turns * np.arange(self.length) / self.length)
         )
@@ -43,18 +45,19 @@ class Periods:
         shifts = np.arange(-limit - 1, limit + 1)
         spectra = bins[(np.arange(self.length) + shifts[:, None]) % self.length] * self._matched
         cirs = self.cir(spectra, self.strongest_phase(spectra)[:, None])
-        best = np.argmax(np.var(np.sum(np.abs(cirs) ** 2, axis=1), axis=1))
+        best = (cirs * cirs.conj()).real.sum(axis=1).var(axis=1).argmax()
         return float(shifts[best] + turns) / self.length, spectra[best]
 
     def strongest_phase(self, spectra: np.ndarray) -> Any:
         """For each spectrum, the phase within half a symbol whose taps hold the most energy."""
         ordered, period = spectra[..., self._ascending], self._training.period
-        overlap = np.sum(ordered[..., period:].conj() * ordered[..., :-period], axis=-1)
+        overlap = (ordered[..., period:].conj() * ordered[..., :-period]).sum(axis=-1)
         return np.angle(overlap) / (2 * np.pi)
 
     def cir(self, spectra: np.ndarray, phase: Any) -> np.ndarray:
         """The least-squares (..., antennas, slot) taps. The blocks began on the middle tap."""
-        taps = np.fft.ifft(self._sampled(spectra, phase) * self._despreading)
+        late = spectra * np.exp(2j * np.pi * phase * self._frequencies)
+        taps = np.fft.ifft(self._sampled(late) * self._despreading)
         return taps.reshape(*taps.shape[:-1], -1, self._training.slot)
 
     def average(self, blocks: np.ndarray) -> tuple[np.ndarray, float]:
@@ -64,40 +67,20 @@ class Periods:
         """
         spectra = np.fft.fft(blocks.astype(np.complex128)) * self._matched
         spectra[:, 0] = 0
-        places = np.arange(len(blocks)) - (len(blocks) - 1) / 2
-        slope = places / (places @ places)
-        ramp = np.zeros(self.length)  # the radians a period that each bin has been turned back
-        for _ in range(3):
-            mean = spectra.mean(axis=0)
-            along = np.einsum("pk,k->p", spectra, mean.conj())
-            phases = np.cumsum(np.angle(np.append(1, along[1:] * along[:-1].conj())))
-            spectra *= np.exp(-1j * (phases - phases.mean()))[:, None]
-            mean = spectra.mean(axis=0)
-            power = np.abs(mean) ** 2
-            centred = self._frequencies - self._frequencies @ power / power.sum()
-            turning = (np.einsum("p,pk->k", slope, spectra) * mean.conj()).imag
-            drift = centred * (centred @ turning) / (centred**2 @ power)
-            turn, step = np.exp(-1j * places[0] * drift), np.exp(-1j * drift)
-            for spectrum in spectra:
-                spectrum *= turn
-                turn *= step
-            ramp += drift + slope @ phases
-        mean = spectra.mean(axis=0)
+        spectra, mean, turning = _kernels.align_periods(spectra)
         # What turns from period to period also turns within each; first order is enough there.
-        within = (np.arange(self.length) + 0.5) / self.length - 0.5
-        steady = mean - np.fft.fft(within * np.fft.ifft(1j * ramp * mean))
+        steady = mean - np.fft.fft(self._within * np.fft.ifft(turning))
         return steady, self._noise_power(spectra)
 
     def _noise_power(self, spectra: np.ndarray) -> float:
         """What does not repeat, less the phase noise, which a receiver's tracking removes."""
-        symbols = np.fft.ifft(self._sampled(spectra, 0.0)).reshape(len(spectra), -1, _SEGMENT)
-        mean = symbols.mean(axis=0)
+        symbols = np.fft.ifft(self._sampled(spectra)).reshape(len(spectra), -1, _SEGMENT)
+        mean = symbols.sum(axis=0) / len(spectra)
         rest = symbols - mean
-        along = np.abs(np.sum(rest * mean.conj(), axis=2)) ** 2 / np.sum(np.abs(mean) ** 2, axis=1)
+        along = abs((rest * mean.conj()).sum(axis=2)) ** 2 / (mean * mean.conj()).real.sum(axis=1)
         freedom = (len(spectra) - 1) * (len(mean) * (_SEGMENT - 1) - 1)
         return float(np.vdot(rest, rest).real - along.sum()) / freedom
 
-    def _sampled(self, spectra: np.ndarray, phase: Any) -> np.ndarray:
-        """The spectra of one sample a symbol, taken `phase` symbols late."""
-        late = spectra * np.exp(2j * np.pi * phase * self._frequencies)
-        return late.reshape(*spectra.shape[:-1], self._step, -1).mean(axis=-2)
+    def _sampled(self, spectra: np.ndarray) -> np.ndarray:
+        """The spectra of one sample a symbol."""
+        return spectra.reshape(*spectra.shape[:-1], self._step, -1).sum(axis=-2) * (1 / self._step)

@@ -1,9 +1,11 @@
 """Root-raised-cosine pulses, for the transmitter and for matched filters at any sampling phase."""
 
+import functools
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from .. import _kernels
 
 
 def half_span(rolloff: float) -> int:
@@ -35,10 +37,13 @@ def matched_symbols(
     power.
     """
     nearest = round(position)
-    taps = pulse_taps(samples_per_symbol, rolloff, position - nearest).astype(np.complex64)
+    taps = _matched_taps(samples_per_symbol, rolloff, position - nearest)
     first = nearest - len(taps) // 2
     piece = padded_slice(samples, first, first + (count - 1) * samples_per_symbol + len(taps))
-    return np.einsum("nk,k->n", sliding_window_view(piece, len(taps))[::samples_per_symbol], taps)
+    return _kernels.correlate(piece, taps)[::samples_per_symbol]
+
+
+_matched_taps = functools.lru_cache(maxsize=64)(pulse_taps)
 
 
 def padded_slice(samples: np.ndarray, start: int, stop: int) -> np.ndarray:

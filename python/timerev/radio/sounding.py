@@ -20,6 +20,8 @@ _POSITION_SLACK = 96
 _CARRIER_SLACK = 0.012
 # Symbols of training within which the clocks have not drifted from where they were at the label.
 _NEAR_LABEL = 8192
+# The label is read at one of so many phases a symbol, whose filters are then made only once.
+_LABEL_PHASES = 64
 # A tone within so many cycles a sounding of the carrier is the transmitter's leakage.
 _LEAKAGE_SLACK = 0.15
 
@@ -145,9 +147,9 @@ class Estimator:
         inner = slice(first, first + used * periods.length)
         if not _repeats(candidate.samples[inner], periods.length, step):
             return None
-        if not np.isfinite(candidate.samples).all():
+        if not np.isfinite(candidate.samples.view(np.float32)).all():
             return None
-        samples = _turned_back(candidate.samples - candidate.samples.mean(), candidate.carrier)
+        samples = _turned_back(candidate.samples - _mean(candidate.samples), candidate.carrier)
         blocks = samples[inner].reshape(-1, periods.length)
         offset, spectrum = periods.carrier_and_spectrum(blocks, _CARRIER_SLACK / step)
         samples = _turned_back(samples, offset)
@@ -156,16 +158,18 @@ class Estimator:
 
         slot, length = training.slot, self.format.cir_length
         profile = np.sum(np.abs(taps.reshape(-1, slot)) ** 2, axis=0)
-        start = int(np.argmax(_window_sums(np.append(profile, profile[: length - 1]), length)))
+        around = np.concatenate([profile, profile[: length - 1]])
+        start = int(np.convolve(around, np.ones(length), "valid").argmax())
         # A slot's delay would pass for the next antenna; the label can be read at one delay only.
         nearest = (start + length // 2) % slot - slot // 2
         reach = math.ceil(self._slack / slot)
+        near_phase = round(phase * _LABEL_PHASES, 0) / _LABEL_PHASES
         for middle in sorted((nearest + n * slot for n in range(-reach, reach + 1)), key=abs):
             if abs(middle) > self._slack:
                 break
             delay = middle - length // 2
             cir = np.roll(taps, -delay - slot // 2).reshape(-1, slot)[:, :length]
-            position = rough + (training.label_start + delay + phase) * step
+            position = rough + (training.label_start + delay + near_phase) * step
             count = training.label_length + length - 1
             label = matched_symbols(samples, position, count, step, self.format.rolloff)
             number = training.read_label(label, cir)
@@ -190,9 +194,9 @@ class Estimator:
         noise_power = max(noise_power, 1e-15 * energy)
         length, tap_noise = self.format.cir_length, noise_power / (PERIODS * training.slot)
         # The taps outside the window show the constant that bin 0 would have cancelled.
-        start, _ = _window(taps, length, tap_noise)
-        taps -= np.delete(taps, slice(start, start + length), axis=1).mean()
-        start, outside = _window(taps, length, tap_noise)
+        start, _ = _kernels.choose_window(taps, length, tap_noise)
+        taps -= _mean(np.concatenate([taps[:, :start], taps[:, start + length :]], axis=1))
+        start, outside = _kernels.choose_window(taps, length, tap_noise)
         position = (start - training.slot // 2 + phase - self._lead) * step
         return ChannelEstimate(
             cir=taps[:, start : start + length].copy(),
@@ -214,6 +218,10 @@ def _repeats(samples: np.ndarray, lag: int, step: int) -> bool:
     return _kernels.repetition_strength(samples, lag) > 4 * math.sqrt(step / len(samples))
 
 
+def _mean(values: np.ndarray) -> complex:
+    return complex(values.sum()) / values.size
+
+
 def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
     turned = np.array(samples, np.complex64)
     _kernels.rotate(turned, 0, round(-carrier * 2**64) % 2**64)
@@ -222,30 +230,13 @@ def _turned_back(samples: np.ndarray, carrier: float) -> np.ndarray:
 
 def _without_offsets(samples: np.ndarray, quiet: slice, carrier: float) -> np.ndarray:
     """Remove the receiver's DC offset, the carrier offset and the transmitter's carrier leakage."""
-    turn = _turned_back(np.ones(len(samples), np.complex64), carrier)
-    steady = samples * turn
-    cycles = abs(carrier) * (quiet.stop - quiet.start)
-    if cycles < 0.01:  # too close to be told apart; what is left falls on bin 0
-        return steady - samples[quiet].mean() * turn
-    overlap = turn[quiet].mean()
-    sums = [samples[quiet].mean(), steady[quiet].mean()]
-    offset, leakage = np.linalg.solve([[1, overlap.conjugate()], [overlap, 1]], sums)
-    return steady - offset * turn - leakage
-
-
-def _window_sums(values: np.ndarray, length: int) -> np.ndarray:
-    return np.convolve(values, np.ones(length), "valid")
-
-
-def _window(taps: np.ndarray, length: int, tap_noise: float) -> tuple[int, float]:
-    """The first of the `length` taps that matter, and the share of the energy outside them."""
-    profile, floor = np.sum(np.abs(taps) ** 2, axis=0), len(taps) * tap_noise
-    # Noise must not choose the window: it would pick its own largest taps.
-    clear = np.maximum(profile - floor * (1 + 4 / math.sqrt(len(taps))), 0)
-    sums = _window_sums(clear if clear.any() else profile, length)
-    good = np.flatnonzero(sums >= sums.max() - floor)
-    # A pulse rings on both sides, and echoes follow it: of equal windows, put it a third in.
-    start = int(good[np.argmin(np.abs(good + length // 3 - np.argmax(profile)))])
-    energies = profile - floor
-    inside, total = energies[start : start + length].sum(), energies.sum()
-    return start, float(np.clip(1 - inside / total, 0, 1))
+    offset, leakage = _mean(samples[quiet]), 0j
+    # Closer, the two cannot be told apart, and what is left falls on bin 0.
+    if abs(carrier) * (quiet.stop - quiet.start) >= 0.01:
+        turn = _turned_back(np.ones(quiet.stop, np.complex64), carrier)[quiet]
+        overlap = _mean(turn)
+        leakage = (_mean(samples[quiet] * turn) - overlap * offset) / (1 - abs(overlap) ** 2)
+        offset -= overlap.conjugate() * leakage
+    steady = _turned_back(samples - offset, carrier)
+    steady -= leakage
+    return steady

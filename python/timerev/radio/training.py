@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .. import _kernels
 from . import header
 from .burst import NUMBERS, BurstFormat, known_symbols
 
@@ -81,11 +82,11 @@ class Training:
     def read_label(self, received: np.ndarray, cir: np.ndarray) -> int | None:
         """The sounding's number, or None. `received` is the label behind `cir`, tail included."""
         despread = sum(
-            np.correlate(received, taps) * code.conj()
+            _kernels.correlate(received, taps) * code.conj()
             for taps, code in zip(cir, self.codes, strict=True)
         )
         label = np.reshape(despread, (LABEL_REPEATS, -1)).sum(axis=0)
-        known, symbols = np.split(label, [len(self.format.sync_word)])
+        known, symbols = label[: -header.LENGTH], label[-header.LENGTH :]
         turn = np.exp(1j * np.angle(np.vdot(known, self.format.sync_word)))
         fields = header.decode(symbols * turn, self._context)
         return None if fields is None else fields[0]
