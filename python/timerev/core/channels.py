@@ -1,6 +1,7 @@
 """Sets of channel realizations, drawn from a profile or replayed from measurements."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -96,6 +97,18 @@ class StoredChannels:
         """Channel number `realization`, as (antennas, taps), going round again after the last."""
         index = realization % len(self.cirs)
         return self.cirs[index if self._order is None else self._order[index]]
+
+
+class UserChannels:
+    """One set of channels for each user, all of one shape."""
+
+    def __init__(self, sets: Sequence[Channels]) -> None:
+        self.sets, self.users = tuple(sets), len(sets)
+        self.antennas, self.cir_length = sets[0].antennas, sets[0].cir_length
+
+    def draw(self, realization: int) -> np.ndarray:
+        """The complex64 (users, antennas, cir_length) channels with that number."""
+        return np.stack([each.draw(realization) for each in self.sets])
 
 
 def shuffled(channels: _Stored, seed: int) -> _Stored:

@@ -26,10 +26,16 @@ class Purpose(IntEnum):
     AGEING = 20
     ESTIMATE_NOISE = 21
     ORDER = 40
+    USER = 41
 
 
 def key(seed: int, realization: int, purpose: Purpose) -> int:
     return _kernels.stream_key(seed, realization, purpose)
+
+
+def user_seed(seed: int, user: int) -> int:
+    """One of several users has the streams of a single user with this seed."""
+    return key(seed, user, Purpose.USER) if user else seed
 
 
 def gaussian(seed: int, realization: int, purpose: Purpose, shape: tuple[int, ...]) -> np.ndarray:
