@@ -102,7 +102,7 @@ def compare_speed(recording: np.ndarray, repeats: int, rounds: int, cpu: bool) -
         "receiver block": partial(our_block, listed, repeats),
         "in USB packets": partial(our_block, listed, repeats, USB_PACKET_ITEMS),
         "with packets": partial(our_block, packets, repeats, payload="packets"),
-        "on arrays, one core": partial(our_arrays, recording, repeats),
+        "on arrays": partial(our_arrays, recording, repeats),
         "stock": partial(stock_blocks, listed, repeats),
     }
     timings = time_interleaved(chains, rounds, 0, time.process_time if cpu else time.perf_counter)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.timerev import design
 from gnuradio.timerev.radio.burst import BurstFormat
+from gnuradio.timerev.radio.listener import Listener
 from gnuradio.timerev.radio.receive import Demodulator
 from gnuradio.timerev.radio.sounding import Estimator
 from gnuradio.timerev.radio.tones import LOOK, ToneWatch
@@ -99,6 +100,27 @@ def test_cutting_changes_no_digit_beside_a_tone():
     assert len(payloads) == 6 * BURSTS
     for payload, whole in zip(payloads, Demodulator(FORMAT).push(samples), strict=True):
         np.testing.assert_array_equal(payload.received, whole.received)
+
+
+def test_a_listener_hears_the_same_on_one_thread_or_two_as_its_parts_alone():
+    """The tone comes and goes, so each of the looks that the two searches share matters."""
+    radio = VirtualFrontEnd(FORMAT.antennas, snr_db=25, impairments=Impairments(drop_rate=0))
+    pieces = radio.idle(300) + radio.process(modulator(FORMAT).sounding(0).samples)
+    precoder = design(Estimator(FORMAT).push(heard(pieces))[0].cir, "etr")
+    pieces += radio.process(modulator(FORMAT).data(0, "etr", precoder).samples) + radio.idle(900)
+    samples = np.tile(heard(pieces), 30)
+    samples[120_000:300_000] += samples.std() * np.exp(0.7j * np.arange(180_000))
+
+    def summary(events):
+        values = [(e.sample, (e.cir if hasattr(e, "cir") else e.received).sum()) for e in events]
+        return sorted(values, key=lambda value: value[0])
+
+    expected = summary(Estimator(FORMAT).push(samples) + Demodulator(FORMAT).push(samples))
+    assert len(expected) > 50
+    for size in (5000, 70_000, len(samples)):
+        listener, starts = Listener(FORMAT), range(0, len(samples), size)
+        events = [event for at in starts for event in listener.push(samples[at : at + size])]
+        assert summary(events) == expected
 
 
 def test_no_part_of_a_burst_passes_for_a_tone():

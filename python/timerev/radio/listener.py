@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +21,9 @@ from .receive import Demodulator, Payload
 from .sounding import ChannelEstimate, Estimator
 from .status import ReceiverStatus, SchemeStatus
 from .tones import ToneWatch
+
+# So many samples at once mean that the receiver is behind, and repay waking a second core.
+_WORTH_A_THREAD = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,7 @@ class Listener:
         looks = ToneWatch(format.preamble_period * format.samples_per_symbol).looks(2)
         self._estimator = Estimator(format, looks[0])
         self._demodulator = Demodulator(format, self.frames, looks[1])
+        self._helper = ThreadPoolExecutor(1, "estimator")
         self._slicer = _kernels.Slicer(format.points)
         self._bits = format.symbols * bits_per_symbol(format.points)
         self._scores = defaultdict(_Score, {name: _Score() for name in schemes})
@@ -84,9 +90,18 @@ class Listener:
     def push(self, samples: np.ndarray, *bystander: np.ndarray) -> list[Event]:
         if self._focusing:
             self._focusing.push(self._samples + self._dropped, samples, *bystander)
-        self.level.push(samples)
         self._samples += len(samples)
-        return self._scored(self._estimator.push(samples), self._demodulator.push(samples))
+        estimates = None
+        if len(samples) >= _WORTH_A_THREAD:
+            with suppress(RuntimeError):  # no thread is to be had while the program exits
+                estimates = self._helper.submit(self._measure, samples)
+        if estimates is None:
+            return self._scored(self._measure(samples), self._demodulator.push(samples))
+        try:
+            payloads = self._demodulator.push(samples)
+        finally:
+            estimates.exception()  # waits, since the samples may be gone after this call
+        return self._scored(estimates.result(), payloads)
 
     def gap(self, missing: int) -> list[Event]:
         self._overflows += 1
@@ -127,6 +142,10 @@ class Listener:
             level_dbfs=self.level.dbfs,
             overload=self.level.overload,
         )
+
+    def _measure(self, samples: np.ndarray) -> list[ChannelEstimate]:
+        self.level.push(samples)
+        return self._estimator.push(samples)
 
     def _scored(self, estimates: list[ChannelEstimate], payloads: list[Payload]) -> list[Event]:
         heard: list[ChannelEstimate | Payload] = [*estimates, *payloads]

@@ -3,6 +3,7 @@
 Frequencies are in cycles a sample. `period` is the preamble's, in samples.
 """
 
+import threading
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -35,13 +36,15 @@ class ToneWatch:
     def looks(self, searches: int = 1) -> list[Look]:
         """One for each search of a stream. All look at the same places, so the first serves all."""
         unread: list[deque[tuple[float, ...]]] = [deque() for _ in range(searches)]
+        lock = threading.Lock()
 
         def look(own: deque[tuple[float, ...]], samples: np.ndarray) -> tuple[float, ...]:
-            if not own:
-                self.look(samples)
-                for queue in unread:
-                    queue.append(self.tones)
-            return own.popleft()
+            with lock:
+                if not own:
+                    self.look(samples)
+                    for queue in unread:
+                        queue.append(self.tones)
+                return own.popleft()
 
         return [partial(look, queue) for queue in unread]
 

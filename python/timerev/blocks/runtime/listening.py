@@ -6,7 +6,7 @@ from typing import Any
 
 from ...radio.burst import BurstFormat
 from ...radio.sounding import ChannelEstimate
-from ..base import SAMPLE, Block, Buffers
+from ..base import SAMPLE, Block, Buffers, call_items
 from . import messages, tags, uhd_messages
 from .shell import Inlet, Shell
 
@@ -52,7 +52,8 @@ class ListeningWorker(Block):
         """Consume the input, publish its estimates, and return them with all else that it held."""
         next_call = time.monotonic() + _BATCH
         position = first = self.gateway.nitems_read(0)
-        end = first + min(map(len, inputs))
+        # A call that took the whole buffer would keep the source waiting until its end.
+        end = first + min(call_items(), *map(len, inputs))
         rates = tags.find(self.gateway, uhd_messages.RX_RATE, first, end)
         stamps = tags.find(self.gateway, uhd_messages.RX_TIME, first, end)
         events = []
