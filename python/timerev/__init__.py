@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from . import theory
     from ._kernels import FilterBank, FilterSum, kernel_variants
     from .core.modulation import constellation
-    from .core.precoding import design
+    from .core.multiuser import MultiuserPrecoder
+    from .core.precoding import design, design_multiuser
     from .core.profiles import model1, model2, profile
     from .core.scheme import Precoder
     from .files.channels import ChannelFile, read_channels
@@ -29,9 +30,11 @@ __all__ = [
     "FilterBank",
     "FilterSum",
     "Impairments",
+    "MultiuserPrecoder",
     "Precoder",
     "constellation",
     "design",
+    "design_multiuser",
     "kernel_variants",
     "load_result",
     "model1",
@@ -46,7 +49,8 @@ __all__ = [
 _ARRAY_MODULES = {
     "_kernels": ("FilterBank", "FilterSum", "kernel_variants"),
     "core.modulation": ("constellation",),
-    "core.precoding": ("design",),
+    "core.multiuser": ("MultiuserPrecoder",),
+    "core.precoding": ("design", "design_multiuser"),
     "core.scheme": ("Precoder",),
     "core.profiles": ("model1", "model2", "profile"),
     "files.channels": ("ChannelFile", "read_channels"),

@@ -9,54 +9,74 @@ _DAMPING = 4 * np.finfo(np.float64).eps
 
 def work(filter_lengths: list[int], length: int) -> int:
     """About how many complex multiplications `least_squares` needs."""
-    band = max(filter_lengths)
-    rows = sum(length + taps - 1 for taps in filter_lengths)
-    return rows * min(length, band + _step(band)) ** 2
+    return block_work([(taps, 1, 1) for taps in filter_lengths], length)
+
+
+def block_work(shapes: list[tuple[int, ...]], length: int) -> int:
+    """The same for `block_least_squares`."""
+    band, inputs = max(shape[0] for shape in shapes), shapes[0][2]
+    rows = sum((length + taps - 1) * outputs for taps, outputs, _ in shapes)
+    return rows * (inputs * min(length, band + _step(band, inputs))) ** 2
 
 
 def least_squares(filters: list[np.ndarray], length: int, target: np.ndarray) -> np.ndarray:
     """The g of `length` taps that minimises |f_0 * g - target|^2 + sum_k>0 |f_k * g|^2."""
     damping = _DAMPING * np.abs(filters[0]).sum()
-    band = max(len(taps) for taps in filters)
-    step = _step(band)
-    carried = np.zeros((0, 1), np.complex128)
+    blocks = [taps[:, None, None] for taps in filters]
+    return block_least_squares(blocks, length, target[:, None, None], damping)[:, 0, 0]
+
+
+def block_least_squares(
+    filters: list[np.ndarray], length: int, target: np.ndarray, damping: float
+) -> np.ndarray:
+    """The same, plus |damping g|^2, where every tap is a matrix.
+
+    A filter is (taps, outputs, inputs), `target` is (samples, outputs, problems), and g is
+    (length, inputs, problems).
+    """
+    band, inputs = max(len(taps) for taps in filters), filters[0].shape[2]
+    step, problems = _step(band, inputs), target.shape[2]
+    carried = np.zeros((0, problems), np.complex128)
     panels = []
     for start in range(0, length, step):
         stop = min(start + step, length)
         columns = np.arange(start, min(stop + band - 1, length))
-        size, known_rows = len(columns) + 1, len(carried)
+        size, known_rows = len(columns) * inputs + problems, len(carried)
         triangle = np.zeros((size, size), np.complex128, order="F")
         np.fill_diagonal(triangle, damping)
-        triangle[:known_rows, :known_rows] = carried[:, :-1]
-        triangle[:known_rows, -1] = carried[:, -1]
+        triangle[:known_rows, :known_rows] = carried[:, :-problems]
+        triangle[:known_rows, -problems:] = carried[:, -problems:]
         for index, taps in enumerate(filters):
-            rows = _rows(taps, target if index == 0 else None, columns, stop)
+            rows = _rows(taps, None if index else target, problems, columns, stop)
             # LAPACK's update of a triangle by new rows spends nothing on the triangle's zeros.
             triangle = linalg.lapack.ztpqrt(0, min(32, size), triangle, rows, overwrite_a=True)[0]
-        solved = stop - start
-        panels.append((start, triangle[:solved].copy()))
-        carried = triangle[solved:-1, solved:]
-    solution = np.zeros(length, np.complex128)
+        solved = (stop - start) * inputs
+        panels.append((start * inputs, triangle[:solved].copy()))
+        carried = triangle[solved:-problems, solved:]
+    solution = np.zeros((length * inputs, problems), np.complex128)
     for start, panel in reversed(panels):
-        solved, width = panel.shape
-        known = panel[:, solved:-1] @ solution[start + solved : start + width - 1]
+        solved, width = len(panel), panel.shape[1] - problems
+        known = panel[:, solved:width] @ solution[start + solved : start + width]
         solution[start : start + solved] = linalg.solve_triangular(
-            panel[:, :solved], panel[:, -1] - known
+            panel[:, :solved], panel[:, width:] - known
         )
-    return solution
+    return solution.reshape(length, inputs, problems)
 
 
-def _step(band: int) -> int:
-    """The number of unknowns eliminated at a time."""
-    return max(64, band // 8)
+def _step(band: int, inputs: int) -> int:
+    """The number of taps eliminated at a time."""
+    return max(64 // inputs, band // 8, 1)
 
 
 def _rows(
-    taps: np.ndarray, target: np.ndarray | None, columns: np.ndarray, stop: int
+    taps: np.ndarray, target: np.ndarray | None, problems: int, columns: np.ndarray, stop: int
 ) -> np.ndarray:
-    """The convolution matrix's rows that begin in columns[0]..stop-1, with their target last."""
+    """The convolution matrix's rows that begin in columns[0]..stop-1, with their targets last."""
     reach = len(taps) - 1
     rows = np.arange(columns[0] + reach if columns[0] else 0, stop + reach)
     lags = rows[:, None] - columns
-    matrix = np.where((lags >= 0) & (lags <= reach), taps[np.clip(lags, 0, reach)], 0)
-    return np.column_stack([matrix, np.zeros(len(rows)) if target is None else target[rows]])
+    blocks = taps[np.clip(lags, 0, reach)]
+    blocks[(lags < 0) | (lags > reach)] = 0
+    count = len(rows) * taps.shape[1]
+    wanted = np.zeros((count, problems)) if target is None else target[rows].reshape(count, -1)
+    return np.hstack([blocks.swapaxes(1, 2).reshape(count, -1), wanted])

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _kernels
 
 MAX_ANTENNAS = 1024
+MAX_USERS = 64
 MAX_CIR_LENGTH = 4096
 MAX_EQ_LENGTH = 16384
 MAX_COUNT = 2**62
@@ -68,6 +69,10 @@ def antennas(value: Any) -> int:
     return whole("antennas", value, 1, MAX_ANTENNAS)
 
 
+def users(value: Any) -> int:
+    return whole("users", value, 1, MAX_USERS)
+
+
 def cir_length(value: Any) -> int:
     return whole("cir_length", value, 1, MAX_CIR_LENGTH)
 
@@ -116,3 +121,24 @@ def cir(value: Any) -> np.ndarray:
     channel = np.array(cir_array(value), dtype=np.complex128, order="C")
     _kernels.unit_peak(channel)  # refuses NaN, infinity and all zeros
     return channel
+
+
+def cirs_array(value: Any) -> np.ndarray:
+    """Channels of shape (users, antennas, taps), not copied and with values not yet checked."""
+    array = numbers_array("cirs", value)
+    if array.ndim != 3:
+        raise ValueError(f"cirs must have the shape (users, antennas, taps), not {array.shape}")
+    if not 1 <= len(array) <= MAX_USERS:
+        raise ValueError(f"cirs must have 1 to {MAX_USERS} users, not {len(array)}")
+    channel_size("cirs", *array.shape[1:])
+    return array
+
+
+def cirs(value: Any) -> np.ndarray:
+    """A complex128 copy of channels of shape (users, antennas, taps)."""
+    channels = np.array(cirs_array(value), dtype=np.complex128, order="C")
+    if not np.isfinite(channels).all():
+        raise ValueError("cirs must be finite, but hold NaN or infinity")
+    if not (heard := channels.any(axis=(1, 2))).all():
+        raise ValueError(f"cirs must not be all zero for a user, as for user {heard.argmin()}")
+    return channels

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, joint_zf, real_mmse
+from . import checks, joint_zf, nulling, real_mmse
 from .equalizer import dft_taps, equalized_taps, quick_designs
+from .multiuser import MultiuserPrecoder
 from .scheme import Precoder, Recipe, Scheme
+from .shared_equalizer import shared_taps
 from .user_scheme import function_name, user_scheme
 
 
@@ -44,6 +46,22 @@ def _unfiltered(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarr
     return taps
 
 
+def _padded(cir: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
+    return nulling.padded_matched(cir, recipe.taps_length, recipe.delay)
+
+
+def _nulling(cirs: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
+    return nulling.nulling_taps(cirs, recipe.taps_length, recipe.delay)
+
+
+def _shared(cirs: np.ndarray, recipe: Recipe, noise_power: float) -> np.ndarray:
+    return shared_taps(cirs, recipe.equalizer_taps, recipe.delay, noise_power)
+
+
+def _two_channel_lengths(cir_length: int) -> int:
+    return 2 * cir_length - 1
+
+
 def _channel_length(cir_length: int) -> int:
     return cir_length
 
@@ -74,33 +92,49 @@ SCHEMES = {
     "none": Scheme("No precoding", _unfiltered),
 }
 _BOUNDS = {"mf-bound": Scheme("Matched-filter bound", _time_reversal, is_bound=True)}
+_JOINT = {
+    "intr": Scheme("INTR", _padded, _two_channel_lengths, joint_taps=_nulling, pads=True),
+    "mu-etr": replace(
+        SCHEMES["etr"], label="MU-ETR", eq_length=_three_channel_lengths, joint_taps=_shared
+    ),
+    "mu-mmse": replace(SCHEMES["mmse"], label="MU-MMSE", joint_taps=_shared),
+}
 
 
-def known_schemes(bounds: bool = False) -> dict[str, Scheme]:
-    """Every scheme by name. Sweeps also take the `bounds`, which are no precoders."""
-    entries = SCHEMES | _BOUNDS if bounds else SCHEMES
-    return {name: _named(name, entry) for name, entry in entries.items()}
+def known_schemes(bounds: bool = False, users: bool = False) -> dict[str, Scheme]:
+    """Every scheme by name. Sweeps also take the `bounds`, which are no precoders.
+
+    With `users`, also those that design for several users together.
+    """
+    return {name: _named(name, entry) for name, entry in _entries(bounds, users).items()}
 
 
-def scheme_of(value: Any, argument: str = "scheme", bounds: bool = False) -> Scheme:
+def scheme_of(
+    value: Any, argument: str = "scheme", bounds: bool = False, users: bool = False
+) -> Scheme:
     """The scheme that a user's `argument` stands for: a name, or a function."""
     if isinstance(value, Scheme):
         return value
     if callable(value):
         return own_scheme(value, function_name(value))
-    entries = SCHEMES | _BOUNDS if bounds else SCHEMES
+    entries = _entries(bounds, users)
     return _named(value, entries[checks.choice(argument, value, entries)])
+
+
+def _entries(bounds: bool, users: bool) -> dict[str, Scheme]:
+    entries = SCHEMES | _JOINT if users else SCHEMES
+    return entries | _BOUNDS if bounds else entries
 
 
 def own_scheme(function: Any, name: str, origin: str = "") -> Scheme:
     """Results and headers hold only the name, which must not pass for a built-in scheme's."""
-    taken = any(name in (key, each.label) for key, each in (SCHEMES | _BOUNDS).items())
+    taken = any(name in (key, each.label) for key, each in _entries(True, True).items())
     return user_scheme(function, f"{name} (own)" if taken else name, origin)
 
 
 def label_of(name: str) -> str:
     """For a name in a result or a header. One that is not built in is a user's function."""
-    known = known_schemes(bounds=True)
+    known = known_schemes(bounds=True, users=True)
     return known[name].label if name in known else name
 
 
@@ -163,3 +197,40 @@ def design(
         recipe = None
     # The cache refuses an unhashable setting without naming it.
     return (recipe or chosen.recipe(*settings)).apply(channel)
+
+
+def design_multiuser(
+    cirs: Any,
+    scheme: Any = "mu-mmse",
+    eq_length: int | None = None,
+    delay: int | None = None,
+    noise_power: float | None = None,
+) -> MultiuserPrecoder:
+    """Design the `MultiuserPrecoder` for K users' channels h_k.
+
+    With m_k the reversed conjugate of h_k, and block (k, j) of A the convolution matrix of
+    sum_i h_ki * m_ji, user j's taps before they are scaled to the energy 1/K are:
+
+        "mu-etr"   sum_k m_k * g_kj, with g_j the least-squares solution of A g_j = e_(j, delay)
+        "mu-mmse"  the same, with (A^H A + K noise_power G) g_j = A^H e_(j, delay), where
+                   g^H G g is the transmit energy
+        "intr"     m_j, padded to L+E-1 taps and, at each bin of their DFT, projected onto the
+                   null space of the other users' channels
+        any scheme of `design`: its taps for h_j alone, with K times the noise power
+
+    "mu-etr" and "intr" need K <= M.
+
+    Args:
+        cirs: h, of shape (users K, antennas M, taps L), all in the same units.
+        scheme: one of the names above, or your own function `mine(cirs, noise_power)`. It gets h
+            as complex128 (K, M, L), and N0/rho or None. It returns taps (K, M, N) at any scale,
+            or (taps, delay); without a delay, the peak of the users' own pulses is taken.
+        eq_length: E. By default 3L-2 for "mu-etr" and "mu-mmse", and 2L-1 for "intr".
+        delay: where the pulses peak, in samples; by default L-1 + (E-1)//2. Any of 0..2L+E-3,
+            and for "intr" any of L-1..L+E-2.
+        noise_power: N0/rho, noise at one user over the total transmit power, in the units of
+            |cirs|^2. The MMSE schemes need it.
+    """
+    channels = checks.cirs_array(cirs)
+    recipe = scheme_of(scheme, users=True).recipe(channels.shape[2], eq_length, delay, noise_power)
+    return recipe.apply_to_users(channels)

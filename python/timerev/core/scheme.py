@@ -1,19 +1,22 @@
 """A precoding scheme, its checked settings, and the precoder that they give for a channel."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _kernels
-from . import checks
+from . import checks, multiuser, shared_equalizer
 from .channels import Channels, EchoFreeChannels
 from .convolution import pulse
 from .modulation import constellation
+from .multiuser import MultiuserPrecoder
 
 DEFAULT_RATE_BACKOFF = 4
 MAX_RATE_BACKOFF = 4096
+# Of the strongest user's amplitude. A joint design would lose a weaker user in its rounding.
+_WEAKEST_USER = 1e-9
 
 # Unit-energy taps and their gain, or None for a channel that must be designed alone.
 BatchDesigns = Sequence[tuple[np.ndarray, complex] | None]
@@ -77,6 +80,15 @@ class Scheme:
     name: str = ""
     # Its equalizer is found on the 2L+E-2 bins of a DFT, and has that many taps.
     by_dft: bool = False
+    # As `taps`, for several users together: from (users, antennas, L) to (users, antennas, N).
+    joint_taps: Callable[[np.ndarray, "Recipe", float], np.ndarray] | None = None
+    # It has no g: eq_length - 1 zeros lengthen the matched filter.
+    pads: bool = False
+
+    @property
+    def joint(self) -> bool:
+        """Whether each user's taps depend on the other users' channels."""
+        return self.joint_taps is not None
 
     def equalizer_taps(self, cir_length: int, eq_length: int | None) -> int:
         """The length of g; no equalizer is one tap."""
@@ -86,7 +98,7 @@ class Scheme:
         """Where the equalizer can put the pulse's peak."""
         taps = self.equalizer_taps(cir_length, eq_length)
         # A DFT's peak would wrap round if it left g.
-        margin = cir_length - 1 if self.by_dft else 0
+        margin = cir_length - 1 if self.by_dft or self.pads else 0
         return range(margin, 2 * cir_length + taps - 2 - margin)
 
     def channels(self, channels: Channels) -> Channels:
@@ -191,3 +203,58 @@ class Recipe:
                 yield Precoder(done[0], self.delay, done[1])
             else:
                 yield self.apply(cirs[index], first + index)
+
+    def check_users(self, users: int, antennas: int) -> None:
+        """Refuse now what `apply_to_users` would refuse for all channels of that size."""
+        scheme = self.scheme
+        self.check_antennas(antennas)
+        if checks.users(users) == 1:
+            return
+        if scheme.joint and users > antennas and not scheme.needs_noise_power:
+            raise ValueError(
+                f"scheme {scheme.name!r} needs at least as many antennas as users, not "
+                f"{antennas} for {users}; use 'mu-mmse'"
+            )
+        multiuser.check_size(users, antennas, self.taps_length)
+        if scheme.joint and not scheme.pads:
+            shared_equalizer.check_size(users, self.equalizer_taps)
+
+    def apply_to_users(self, cirs: np.ndarray, realization: int | None = None) -> MultiuserPrecoder:
+        """Design for (users, antennas, L) channels. Each user gets 1/K of the energy."""
+        channels = self._checked_users(cirs)
+        users = len(channels)
+        if self.scheme.joint and users > 1:
+            return self._apply_jointly(channels)
+        shared = replace(self, noise_power=users * self.noise_power)
+        alone = []
+        for user, channel in enumerate(channels):
+            try:
+                alone.append(shared.apply(channel, realization))
+            except ValueError as fault:
+                raise ValueError(f"{fault} (user {user})" if users > 1 else str(fault)) from None
+        taps = np.array([each.taps for each in alone])
+        gains = np.array([each.gain for each in alone])
+        taps /= users**0.5
+        return MultiuserPrecoder(taps, self.delay, gains / users**0.5, self.rate_backoff)
+
+    def _checked_users(self, cirs: np.ndarray) -> np.ndarray:
+        array = checks.cirs_array(cirs)
+        users, antennas, length = array.shape
+        if length != self.cir_length:
+            raise ValueError(f"cirs must have {self.cir_length} taps, not {length}")
+        self.check_users(users, antennas)
+        return checks.cirs(array)
+
+    def _apply_jointly(self, cirs: np.ndarray) -> MultiuserPrecoder:
+        assert self.scheme.joint_taps
+        rows, peak = _kernels.unit_peak(cirs.reshape(len(cirs), -1))
+        unit = rows.reshape(cirs.shape)
+        sizes = multiuser.norms(unit)
+        if sizes.min() < _WEAKEST_USER * sizes.max():
+            raise ValueError(
+                f"scheme {self.scheme.name!r} cannot serve user {sizes.argmin()}, who is over "
+                f"180 dB weaker than user {sizes.argmax()}; use 'mmse'"
+            )
+        noise_power = min(len(cirs) * self.noise_power / peak / peak, 1e100)
+        taps = self.scheme.joint_taps(unit, self, noise_power)
+        return multiuser.normalized(taps, unit, peak, self.delay)

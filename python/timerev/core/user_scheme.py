@@ -4,18 +4,20 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import _kernels
-from . import checks
+from . import checks, multiuser
 from .convolution import pulse
+from .multiuser import MultiuserPrecoder
 from .scheme import Precoder, Recipe, Scheme
 
 MAX_TAPS = checks.MAX_CIR_LENGTH + checks.MAX_EQ_LENGTH - 1
 
 Function = Callable[[np.ndarray, float | None], Any]
+_Design = TypeVar("_Design")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,17 @@ class _UserRecipe(Recipe):
         return self.scheme.recipe(self.cir_length, noise_power=noise_power)
 
     def apply(self, cir: np.ndarray, realization: int | None = None) -> Precoder:
-        channel = checks.cir(cir)
+        return self._ask(checks.cir(cir), realization, _precoder)
+
+    def apply_to_users(self, cirs: np.ndarray, realization: int | None = None) -> MultiuserPrecoder:
+        return self._ask(self._checked_users(cirs), realization, _multiuser_precoder)
+
+    def _ask(
+        self,
+        channel: np.ndarray,
+        realization: int | None,
+        read: Callable[[Any, np.ndarray], _Design],
+    ) -> _Design:
         name = f"precoder {self.scheme.name!r}"
         where = "" if realization is None else f" on realization {realization}"
         try:
@@ -73,7 +85,7 @@ class _UserRecipe(Recipe):
         except (Exception, SystemExit) as fault:
             raise ValueError(f"{name} raised {_described(fault)}{where}") from fault
         try:
-            return _precoder(answer, channel)
+            return read(answer, channel)
         except (ValueError, TypeError) as fault:
             raise ValueError(f"{name} gave a wrong result{where}: {fault}") from None
 
@@ -117,6 +129,31 @@ def _precoder(answer: Any, cir: np.ndarray) -> Precoder:
         raise ValueError(f"the pulse is zero at delay {delay}, so the receiver gets nothing")
     taps, gain = _kernels.normalize_taps(taps, unit, delay)
     return Precoder(taps, delay, gain * peak)
+
+
+def _multiuser_precoder(answer: Any, cirs: np.ndarray) -> MultiuserPrecoder:
+    paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) == 0
+    value, delay = answer if paired else (answer, None)
+    array = checks.numbers_array("taps", value)
+    users, antennas, _ = cirs.shape
+    if array.ndim != 3 or array.shape[:2] != (users, antennas):
+        raise ValueError(
+            f"taps must have the shape ({users}, {antennas}, N), for (users, antennas, taps); "
+            f"not {array.shape}"
+        )
+    multiuser.check_size(*array.shape)
+    taps = np.array([_kernels.unit_peak(_checked_taps(each, antennas))[0] for each in array])
+    units, peaks = map(np.array, zip(*map(_kernels.unit_peak, cirs), strict=True))
+    magnitudes = np.abs(list(map(pulse, taps, units)))
+    if delay is None:
+        # Every user counts alike, however weak.
+        heights = np.maximum(magnitudes.max(axis=1, keepdims=True), 1e-12)
+        delay = int(np.sum((magnitudes / heights) ** 2, axis=0).argmax())
+    delay = checks.whole("delay", delay, 0, magnitudes.shape[1] - 1)
+    if magnitudes[:, delay].min() < 1e-12:
+        user = magnitudes[:, delay].argmin()
+        raise ValueError(f"the pulse is zero at delay {delay}, so user {user} gets nothing")
+    return multiuser.normalized(taps, units, peaks, delay)
 
 
 def _checked_taps(value: Any, antennas: int) -> np.ndarray:
