@@ -17,10 +17,10 @@ constexpr size_t cached_size = 512;
 constexpr size_t most_bins = size_t{1} << 23;
 
 // The overlap is computed and thrown away, so it should be a small part of the frame.
-size_t choose_size(size_t overlap, size_t antennas) {
+size_t choose_size(size_t overlap, size_t filters) {
     size_t size = least_size;
     while (size < 2 * overlap) size *= 2;
-    while (size < 4 * overlap && 2 * size * antennas <= most_bins) size *= 2;
+    while (size < 4 * overlap && 2 * size * filters <= most_bins) size *= 2;
     while (size < 8 * overlap && size < cached_size) size *= 2;
     return size;
 }
@@ -53,7 +53,7 @@ size_t choose_radix(size_t leaves) { return leaves == 4 || leaves == 16 ? 4 : 8;
 
 FftPlan::FftPlan(const FilterShape& shape, size_t lanes)
     : overlap(round_up(shape.length - 1, widest_vector)),
-      size(choose_size(overlap, shape.antennas)),
+      size(choose_size(overlap, shape.filters())),
       leaf_twiddles(make_twiddles(leaf_side(lanes) * leaf_side(lanes), leaf_side(lanes), lanes)) {
     const size_t leaf_points = leaf_side(lanes) * leaf_side(lanes);
     for (size_t points = size; points > leaf_points;) {

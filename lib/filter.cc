@@ -18,11 +18,17 @@ const FilterShape& checked(const FilterShape& shape) {
     return shape;
 }
 
-// The measured crossover of the two forms, which falls as more antennas share a transform. It is
+// The measured crossover of the two forms, which falls as more filters share a transform. It is
 // fixed, so that results can be repeated.
+size_t longest_direct(const FilterShape& shape, Isa isa) {
+    const size_t sharing = std::min(shape.users, shape.antennas);
+    if (sharing > 1) return sharing < 4 ? 4 : 2;
+    return shape.filters() < 4 ? 10 : isa == Isa::avx2 ? 9 : 8;
+}
+
 Variant choose_variant(const FilterShape& shape, const VariantRequest& request) {
-    const size_t longest_direct = shape.antennas < 4 ? 10 : request.isa == Isa::avx2 ? 9 : 8;
-    const Form fastest = shape.length <= longest_direct ? Form::direct : Form::fft;
+    const Form fastest =
+        shape.length <= longest_direct(shape, request.isa) ? Form::direct : Form::fft;
     return {request.form.value_or(fastest), request.isa};
 }
 
@@ -46,6 +52,14 @@ void FilterShape::check() const {
     if (length < 1 || length > max_length) {
         throw std::invalid_argument("taps must have a length from 1 to " +
                                     std::to_string(max_length) + "; got " + std::to_string(length));
+    }
+    if (users < 1 || users > max_users) {
+        throw std::invalid_argument("taps must have from 1 to " + std::to_string(max_users) +
+                                    " users; got " + std::to_string(users));
+    }
+    if (taps() > max_taps) {
+        throw std::invalid_argument("taps must number at most " + std::to_string(max_taps) +
+                                    " in all; got " + std::to_string(taps()));
     }
 }
 
@@ -92,7 +106,7 @@ Filter::Progress Filter::pump(const Inputs& inputs, const Outputs& outputs) {
 }
 
 void Filter::set_taps(const Tap* taps) {
-    check_finite(taps, shape_.antennas * shape_.length);
+    check_finite(taps, shape_.taps());
     const std::lock_guard lock(mutex_);
     convolver_->set_taps(taps);
 }

@@ -93,7 +93,7 @@ private:
 class DirectConvolver final : public Convolver {
 public:
     explicit DirectConvolver(const FilterShape& shape)
-        : shape_(shape), reversed_taps_(shape.antennas * shape.length) {}
+        : shape_(shape), reversed_taps_(shape.taps()) {}
 
     size_t overlap() const override {
         return shape_.length - 1 + (shape_.topology == Topology::sum ? vector_samples : 0);
@@ -118,10 +118,10 @@ public:
             const size_t end = std::min(begin + strip_samples, count);
             size_t m = 0;
             for (; tile_size % 4 == 0 && m + 4 <= shape_.antennas; m += 4) {
-                run_bank<4>(inputs[0], outputs, m, begin, end);
+                run_users<4>(inputs, outputs, m, begin, end);
             }
-            for (; m + 2 <= shape_.antennas; m += 2) run_bank<2>(inputs[0], outputs, m, begin, end);
-            if (m < shape_.antennas) run_bank<1>(inputs[0], outputs, m, begin, end);
+            for (; m + 2 <= shape_.antennas; m += 2) run_users<2>(inputs, outputs, m, begin, end);
+            if (m < shape_.antennas) run_users<1>(inputs, outputs, m, begin, end);
         }
     }
 
@@ -130,12 +130,22 @@ private:
         size_t begin, end;
     };
 
-    const Sample* taps_of(size_t antenna) const { return &reversed_taps_[antenna * shape_.length]; }
+    const Sample* taps_of(size_t filter) const { return &reversed_taps_[filter * shape_.length]; }
 
-    template <size_t Rows, size_t Vectors = tile_size / Rows>
-    HWY_NOINLINE void run_bank(const Sample* input, Sample* const* outputs, size_t antenna,
+    // The first user's bank writes the outputs, and the others add to them.
+    template <size_t Rows>
+    void run_users(const Sample* const* inputs, Sample* const* outputs, size_t antenna, size_t at,
+                   size_t end) const {
+        run_bank<false, Rows>(inputs[0], taps_of(antenna), outputs + antenna, at, end);
+        for (size_t user = 1; user < shape_.users; ++user) {
+            const Sample* taps = taps_of(user * shape_.antennas + antenna);
+            run_bank<true, Rows>(inputs[user], taps, outputs + antenna, at, end);
+        }
+    }
+
+    template <bool Adds, size_t Rows, size_t Vectors = tile_size / Rows>
+    HWY_NOINLINE void run_bank(const Sample* input, const Sample* taps, Sample* const* outputs,
                                size_t at, size_t end) const {
-        const Sample* taps = taps_of(antenna);
         const size_t length = shape_.length;
         for (; at + Vectors * vector_samples <= end; at += Vectors * vector_samples) {
             prefetch_ahead<Vectors * sizeof(Floats)>(input + at);
@@ -145,14 +155,16 @@ private:
                 tile.multiply_add(input + at + k, taps + k, ptrdiff_t(length));
             } while (++k < length);
             TIMEREV_UNROLL for (size_t row = 0; row < Rows; ++row) {
-                float* to = as_floats(outputs[antenna + row] + at);
+                float* to = as_floats(outputs[row] + at);
                 prefetch_ahead<Vectors * sizeof(Floats)>(to);
                 TIMEREV_UNROLL for (size_t v = 0; v < Vectors; ++v) {
-                    hn::StoreU(tile.result(row, v), df, to + v * lanes);
+                    Floats y = tile.result(row, v);
+                    if constexpr (Adds) y = hn::Add(y, hn::LoadU(df, to + v * lanes));
+                    hn::StoreU(y, df, to + v * lanes);
                 }
             }
         }
-        if constexpr (Vectors > 1) run_bank<Rows, 1>(input, outputs, antenna, at, end);
+        if constexpr (Vectors > 1) run_bank<Adds, Rows, 1>(input, taps, outputs, at, end);
     }
 
     // Antennas share no input here, and a load for each tap would outrun the load ports. So a load

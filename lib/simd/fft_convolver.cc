@@ -26,9 +26,9 @@ public:
         : shape_(shape),
           plan_(shape, lanes),
           floats_(2 * plan_.size),
-          frames_(allocate_floats((shape.antennas + 2) * floats_)),
+          frames_(allocate_floats((shape.users + 1 + shape.filters()) * floats_)),
           spectrum_(frames_.get()),
-          work_(spectrum_ + floats_) {
+          work_(spectrum_ + shape.users * floats_) {
         for (const Pass& pass : plan_.passes) code_.push_back(code_for(pass));
     }
 
@@ -40,26 +40,28 @@ public:
         const size_t count = 2 * shape_.length;
         float* padded = work_;
         std::fill(padded + count, padded + floats_, 0.0f);
-        for (size_t m = 0; m < shape_.antennas; ++m) {
-            const double* parts = reinterpret_cast<const double*>(taps + m * shape_.length);
+        for (size_t row = 0; row < shape_.filters(); ++row) {
+            const double* parts = reinterpret_cast<const double*>(taps + row * shape_.length);
+            float* gains = response(row % shape_.antennas) + row / shape_.antennas * floats_;
             for (size_t i = 0; i < count; ++i) padded[i] = float(parts[i] * inverse_gain);
-            forward_passes(padded, response(m), Prefetcher(padded));
-            forward_leaves(response(m), Prefetcher(padded));
+            forward_passes(padded, gains, Prefetcher(padded));
+            forward_leaves(gains, Prefetcher(padded));
         }
     }
 
     void run(const Sample* const* inputs, Sample* const* outputs, size_t count) override {
         for (size_t at = 0; at < count; at += step()) {
-            if (shape_.topology == Topology::bank) {
-                bank_frame(inputs[0], outputs, at);
-            } else {
+            if (shape_.topology == Topology::sum) {
                 sum_frame(inputs, outputs[0], at);
+            } else {
+                matrix_frame(inputs, outputs, at);
             }
         }
     }
 
 private:
-    float* response(size_t antenna) { return work_ + (1 + antenna) * floats_; }
+    // That for the first user; the other users' follow it.
+    float* response(size_t antenna) { return work_ + (1 + antenna * shape_.users) * floats_; }
 
     // The halves of the new samples in the frame after the one at `frame`.
     struct NextFrame {
@@ -72,13 +74,18 @@ private:
                 Prefetcher(frame, (start + plan_.size / 2) * sizeof(Sample))};
     }
 
-    void bank_frame(const Sample* input, Sample* const* outputs, size_t at) {
-        const NextFrame next_input = after(input + at, overlap());
-        forward_passes(as_floats(input + at), spectrum_, next_input.early);
-        forward_leaves(spectrum_, next_input.late);
+    // A bank is the matrix of one user.
+    void matrix_frame(const Sample* const* inputs, Sample* const* outputs, size_t at) {
+        for (size_t user = 0; user < shape_.users; ++user) {
+            const NextFrame next = after(inputs[user] + at, overlap());
+            float* spectrum = spectrum_ + user * floats_;
+            forward_passes(as_floats(inputs[user] + at), spectrum, next.early);
+            forward_leaves(spectrum, next.late);
+        }
         for (size_t m = 0; m < shape_.antennas; ++m) {
             const NextFrame next = after(outputs[m] + at, 0);
-            multiply_and_inverse_leaves(response(m), next.early);
+            shape_.users == 1 ? multiply_and_inverse_leaves(response(m), next.early)
+                              : mix_and_inverse_leaves(response(m), next.early);
             inverse_passes(work_, as_floats(outputs[m] + at), next.late);
         }
     }
@@ -131,6 +138,29 @@ private:
         }
     }
 
+    // From the users' spectra to `work_`. Their products are summed in registers.
+    HWY_NOINLINE void mix_and_inverse_leaves(const float* gains, Prefetcher ahead) {
+        const float* const twiddles = plan_.leaf_twiddles.get();
+        float *const spectra = spectrum_, *const work = work_;
+        const size_t frame = floats_, end = shape_.users * frame;
+        for (size_t at = 0; at < frame; at += leaf_floats) {
+            ahead.advance<leaf_vectors * prefetch_bytes>();
+            Leaf v;
+            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
+                const size_t bin = at + i * split_floats;
+                v[i] = mul(load_split(spectra + bin), load_split(gains + bin));
+            }
+            for (size_t leaf = at + frame; leaf < end; leaf += frame) {
+                TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
+                    const size_t bin = leaf + i * split_floats;
+                    v[i] = mul_add(load_split(spectra + bin), load_split(gains + bin), v[i]);
+                }
+            }
+            inverse_dft(v);
+            finish_inverse_leaf(v, twiddles, work + at);
+        }
+    }
+
     // From `work_` to the sum in `spectrum_`. The last antenna goes on to the inverse leaves.
     template <bool First, bool Last>
     HWY_NOINLINE void forward_leaves_and_multiply(const float* gains, Prefetcher ahead) {
@@ -161,7 +191,7 @@ private:
     // One block, so that the frames lie alike within a page. Otherwise a leaf's loads may share
     // their low address bits with the last leaf's stores, and wait for them.
     const AlignedFloats frames_;
-    float* const spectrum_;
+    float* const spectrum_;  // a frame for each user
     float* const work_;
 };
 

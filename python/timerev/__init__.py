@@ -10,7 +10,7 @@ from .core import missing as _missing
 
 if TYPE_CHECKING:
     from . import theory
-    from ._kernels import FilterBank, FilterSum, kernel_variants
+    from ._kernels import FilterBank, FilterMatrix, FilterSum, kernel_variants
     from .core.modulation import constellation
     from .core.multiuser import MultiuserPrecoder
     from .core.precoding import design, design_multiuser
@@ -28,6 +28,7 @@ __all__ = [
     "BurstFormat",
     "ChannelFile",
     "FilterBank",
+    "FilterMatrix",
     "FilterSum",
     "Impairments",
     "MultiuserPrecoder",
@@ -47,7 +48,7 @@ __all__ = [
 
 # Loaded on first use, so that `timerev doctor` runs even where NumPy or the extension is broken.
 _ARRAY_MODULES = {
-    "_kernels": ("FilterBank", "FilterSum", "kernel_variants"),
+    "_kernels": ("FilterBank", "FilterMatrix", "FilterSum", "kernel_variants"),
     "core.modulation": ("constellation",),
     "core.multiuser": ("MultiuserPrecoder",),
     "core.precoding": ("design", "design_multiuser"),

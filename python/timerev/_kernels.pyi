@@ -42,6 +42,14 @@ class FilterSum(_Filter):
         self, x: ArrayLike | Sequence[ArrayLike], out: _Samples | None = None
     ) -> _Samples: ...
 
+class FilterMatrix(_Filter):
+    @overload
+    def process(self, x: ArrayLike | Sequence[ArrayLike], out: None = None) -> _Samples: ...
+    @overload
+    def process(self, x: ArrayLike | Sequence[ArrayLike], out: _Rows) -> _Rows: ...
+    @property
+    def users(self) -> int: ...
+
 class ErrorCounter:
     def __init__(
         self, points: ArrayLike, symbols: int, pulse_length: int, delay: int, folded: bool = False

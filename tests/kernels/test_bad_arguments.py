@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.timerev import _kernels
-from gnuradio.timerev._kernels import FilterBank, FilterSum, Slicer
+from gnuradio.timerev._kernels import FilterBank, FilterMatrix, FilterSum, Slicer
 
 TAPS = np.ones((2, 3))
 
@@ -36,6 +36,35 @@ def read_only(array):
 def test_bad_taps(kind, taps, error, rule):
     with pytest.raises(error, match=f"taps must {rule}"):
         kind(taps)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rule"),
+    [
+        ((2, 3), r"have shape \(users, antennas, length\)"),
+        ((1, 1, 1, 1), "have shape"),
+        ((0, 2, 3), "have from 1 to 64 users; got 0"),
+        ((65, 2, 3), "have from 1 to 64 users; got 65"),
+        ((2, 1025, 3), "have from 1 to 1024 rows"),
+        ((2, 2, 0), "have a length from 1 to 32768"),
+        ((64, 1024, 513), "number at most 33554432"),
+        ((64, 1024, 32768), "number at most 33554432"),
+    ],
+)
+def test_a_matrix_refuses_a_shape_before_it_copies_the_taps(shape, rule):
+    with pytest.raises(ValueError, match=f"taps must {rule}"):
+        FilterMatrix(np.broadcast_to(1.0, shape))
+
+
+def test_a_matrix_keeps_its_users():
+    matrix = FilterMatrix([[[1]], [[2]]])
+    with pytest.raises(ValueError, match=r"keep the shape \(2, 1, 1\); got \(1, 1, 1\)"):
+        matrix.set_taps([[[1]]])
+    with pytest.raises(ValueError, match="taps must be finite"):
+        matrix.set_taps([[[5]], [[np.nan]]])
+    with pytest.raises(ValueError, match=r"x must be a \(2, n\)"):
+        matrix.process(zeros(8))
+    np.testing.assert_array_equal(matrix.process([[1], [1j]]), [[1 + 2j]])
 
 
 def test_refused_taps_leave_the_filter_as_it_was():

@@ -1,26 +1,35 @@
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from gnuradio.timerev._kernels import FilterBank, FilterSum, kernel_variants
+from gnuradio.timerev._kernels import FilterBank, FilterMatrix, FilterSum, kernel_variants
 from scipy.signal import fftconvolve
 
-both_kinds = pytest.mark.parametrize("kind", [FilterBank, FilterSum])
+every_kind = pytest.mark.parametrize("kind", [FilterBank, FilterSum, FilterMatrix])
+USERS = 3
 
 
 def input_rows(kind, antennas):
-    return 1 if kind is FilterBank else antennas
+    return {FilterBank: 1, FilterSum: antennas, FilterMatrix: USERS}[kind]
+
+
+@pytest.fixture
+def draw_taps(kind, normal):
+    return partial(normal, USERS) if kind is FilterMatrix else normal
 
 
 def convolve(kind, taps, x):
     """The float64 reference; x and the result have a row for each stream."""
+    if kind is FilterMatrix:
+        return sum(convolve(FilterBank, own, row[None]) for own, row in zip(taps, x, strict=True))
     y = fftconvolve(x.astype(complex), taps.astype(complex), axes=1)[:, : x.shape[1]]
     return y if kind is FilterBank else y.sum(axis=0, keepdims=True)
 
 
 def process(kernel, x):
-    return kernel.process(x[0]) if isinstance(kernel, FilterBank) else kernel.process(x)[None]
+    return np.atleast_2d(kernel.process(x[0] if isinstance(kernel, FilterBank) else x))
 
 
 def assert_close(actual, expected):
@@ -31,7 +40,7 @@ def assert_close(actual, expected):
 def pump_segment(kernel, x, pad, next_size):
     """Feeds one segment as a scheduler would, with input and room of arbitrary sizes."""
     count = x.shape[1]
-    rows = kernel.antennas if isinstance(kernel, FilterBank) else 1
+    rows = 1 if isinstance(kernel, FilterSum) else kernel.antennas
     y = np.full((rows, count + pad), np.nan, np.complex64)
     read = written = 0
     while written < count + pad:
@@ -50,22 +59,22 @@ def pump_segment(kernel, x, pad, next_size):
     return y
 
 
-@both_kinds
-def test_every_short_length_matches_convolution(kind, variant, normal):
+@every_kind
+def test_every_short_length_matches_convolution(kind, variant, normal, draw_taps):
     for length in [*range(1, 70), 127, 128, 129, 130, 256, 257, 258]:
         antennas = 1 + length % 7
-        taps, x = normal(antennas, length), normal(input_rows(kind, antennas), 1100 + length)
+        taps, x = draw_taps(antennas, length), normal(input_rows(kind, antennas), 1100 + length)
         assert_close(process(kind(taps, variant), x), convolve(kind, taps, x))
 
 
-@both_kinds
+@every_kind
 @pytest.mark.parametrize(
     ("antennas", "length"),
     [(1, 1), (4, 9), (4, 65), (64, 33), (1024, 3), (3, 513), (2, 1025), (1, 2049), (1, 4097)],
 )
-def test_any_cutting_matches_convolution(kind, variant, antennas, length, rng, normal):
+def test_any_cutting_matches_convolution(kind, variant, antennas, length, rng, normal, draw_taps):
     count = 3 * length + 200_000 // (antennas + 40)
-    taps, x = normal(antennas, length), normal(input_rows(kind, antennas), count)
+    taps, x = draw_taps(antennas, length), normal(input_rows(kind, antennas), count)
     cuts = sorted([0, 0, 1, 2, 9, *rng.integers(count, size=6), count])
     kernel = kind(taps, variant)
     y = np.hstack([process(kernel, x[:, a:b]) for a, b in pairwise(cuts)])
@@ -73,18 +82,18 @@ def test_any_cutting_matches_convolution(kind, variant, antennas, length, rng, n
     assert_close(y, convolve(kind, taps, x))
 
 
-@both_kinds
+@every_kind
 @pytest.mark.parametrize("length", [8193, 32768])
 @pytest.mark.parametrize("name", [name for name in kernel_variants() if name.startswith("fft")])
-def test_the_longest_filters(kind, length, name, normal):
-    taps, x = normal(2, length), normal(input_rows(kind, 2), 7 * length)
+def test_the_longest_filters(kind, length, name, normal, draw_taps):
+    taps, x = draw_taps(2, length), normal(input_rows(kind, 2), 7 * length)
     assert_close(process(kind(taps, name), x), convolve(kind, taps, x))
 
 
-@both_kinds
-def test_every_overlap_matches_convolution(kind, isa, normal):
+@every_kind
+def test_every_overlap_matches_convolution(kind, isa, normal, draw_taps):
     for length in range(17, 1100, 16):
-        taps, x = normal(2, length), normal(input_rows(kind, 2), 10 * length)
+        taps, x = draw_taps(2, length), normal(input_rows(kind, 2), 10 * length)
         assert_close(process(kind(taps, "fft"), x), convolve(kind, taps, x))
 
 
@@ -100,16 +109,16 @@ def test_the_direct_form_stays_accurate_over_a_million_products(normal):
     assert_close(process(FilterSum(taps, "direct"), x), convolve(FilterSum, taps, x))
 
 
-@both_kinds
+@every_kind
 @pytest.mark.parametrize("gain", [1e-8, 1e8])
-def test_scale_does_not_matter(kind, variant, gain, normal):
-    taps, x = gain * normal(2, 33), normal(input_rows(kind, 2), 1000)
+def test_scale_does_not_matter(kind, variant, gain, normal, draw_taps):
+    taps, x = gain * draw_taps(2, 33), normal(input_rows(kind, 2), 1000)
     assert_close(process(kind(taps, variant), x), convolve(kind, taps, x))
 
 
-@both_kinds
-def test_set_taps_keeps_history_and_reset_clears_it(kind, variant, normal):
-    old, new, x = normal(3, 40), normal(3, 40), normal(input_rows(kind, 3), 600)
+@every_kind
+def test_set_taps_keeps_history_and_reset_clears_it(kind, variant, normal, draw_taps):
+    old, new, x = draw_taps(3, 40), draw_taps(3, 40), normal(input_rows(kind, 3), 600)
     kernel = kind(old, variant)
     process(kernel, x[:, :301])
     kernel.set_taps(new)
@@ -120,10 +129,12 @@ def test_set_taps_keeps_history_and_reset_clears_it(kind, variant, normal):
     np.testing.assert_array_equal(process(kernel, x), process(kind(new, variant), x))
 
 
-@both_kinds
+@every_kind
 @pytest.mark.parametrize(("antennas", "length"), [(1, 1), (7, 9), (4, 65), (2, 300)])
-def test_pump_is_bit_identical_however_it_is_cut(kind, variant, antennas, length, rng, normal):
-    taps, rows = normal(antennas, length), input_rows(kind, antennas)
+def test_pump_is_bit_identical_however_it_is_cut(
+    kind, variant, antennas, length, rng, normal, draw_taps
+):
+    taps, rows = draw_taps(antennas, length), input_rows(kind, antennas)
     sizes = [(4000, length - 1), (1, 0), (0, 5), (896, 0), (700, 2500)]
     segments = [(normal(rows, count), pad) for count, pad in sizes]
 
@@ -137,6 +148,25 @@ def test_pump_is_bit_identical_however_it_is_cut(kind, variant, antennas, length
     for largest in (40, 700, 5000):
         cut = run(lambda largest=largest: rng.choice([0, 1, *rng.integers(largest, size=4)]))
         assert cut.tobytes() == whole.tobytes()
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [(2, 1, 1), (2, 2, 4), (4, 16, 65), (5, 1, 18), (64, 7, 33), (64, 1024, 2), (7, 2, 600)],
+)
+def test_a_matrix_of_any_shape_matches_convolution(shape, variant, normal):
+    taps, x = normal(*shape), normal(shape[0], 30 + 150_000 // (shape[0] * shape[1] + 40))
+    matrix = FilterMatrix(taps, variant)
+    assert (matrix.users, matrix.antennas, matrix.length) == shape
+    assert_close(matrix.process(list(x)), convolve(FilterMatrix, taps, x))
+
+
+@pytest.mark.parametrize(("antennas", "length"), [(1, 1), (3, 10), (7, 9), (7, 10), (4, 300)])
+def test_a_matrix_of_one_user_is_the_bank(antennas, length, isa, normal):
+    taps, x = normal(antennas, length), normal(3001)
+    for form in (None, "direct", "fft"):
+        expected = FilterBank(taps, form).process(x)
+        assert FilterMatrix(taps[None], form).process(x[None]).tobytes() == expected.tobytes()
 
 
 def test_process_refuses_to_interleave_with_held_samples(normal):

@@ -27,10 +27,10 @@ def method(kind, name, count):
     return lambda *arguments: getattr(kind(*arguments[:count]), name)(*arguments[count:])
 
 
-def filter_calls(kind, inputs, outputs):
-    taps, x, out = noise(2, 5, dtype=complex), noise(inputs, 37), noise(outputs, 45)
+def filter_calls(kind, inputs, outputs, shape=(2, 5)):
+    taps, x, out = noise(*shape, dtype=complex), noise(inputs, 37), noise(outputs, 45)
     segment = (list(x), True, taps, True, 4, 0.5, 7, 9)
-    streams = (noise(37), noise(2, 37)) if inputs == 1 else (x, noise(37))
+    streams = (noise(37) if inputs == 1 else x, noise(37) if outputs == 1 else noise(outputs, 37))
     arguments = {
         "process": streams,
         "set_taps": [taps],
@@ -101,6 +101,7 @@ CALLS = {
     **{name: (getattr(kernels, name), *arguments) for name, arguments in FUNCTIONS.items()},
     **filter_calls(kernels.FilterBank, 1, 2),
     **filter_calls(kernels.FilterSum, 2, 1),
+    **filter_calls(kernels.FilterMatrix, 3, 2, (3, 2, 5)),
     "Slicer.decide": (method(kernels.Slicer, "decide", 1), QPSK, X),
     "Slicer.count_errors": (method(kernels.Slicer, "count_errors", 1), QPSK, X, OUT, X, 0.5),
     "Slicer.count_errors_between": (

@@ -13,20 +13,26 @@ namespace gr::timerev {
 class Convolver;
 
 enum class Topology {
-    bank,  // one input, an output for each antenna
-    sum,   // an input for each antenna, one output
+    bank,    // one input, an output for each antenna
+    sum,     // an input for each antenna, one output
+    matrix,  // an input for each user, an output for each antenna
 };
 
 struct FilterShape {
     static constexpr size_t max_antennas = 1024;
     static constexpr size_t max_length = 32768;
+    static constexpr size_t max_users = 64;
+    static constexpr size_t max_taps = max_antennas * max_length;
 
     Topology topology;
     size_t antennas;
     size_t length;
+    size_t users = 1;  // more only in a matrix
 
-    size_t inputs() const { return topology == Topology::sum ? antennas : 1; }
-    size_t outputs() const { return topology == Topology::bank ? antennas : 1; }
+    size_t filters() const { return users * antennas; }
+    size_t taps() const { return filters() * length; }
+    size_t inputs() const { return topology == Topology::sum ? antennas : users; }
+    size_t outputs() const { return topology == Topology::sum ? 1 : antennas; }
     // Throws std::invalid_argument outside the limits.
     void check() const;
 };
@@ -49,7 +55,7 @@ public:
         size_t produced = 0;
     };
 
-    // `taps` is row-major, antennas by length.
+    // `taps` is row-major, users by antennas by length.
     Filter(const FilterShape& shape, const Tap* taps, const VariantRequest& request);
     ~Filter();
 

@@ -32,10 +32,13 @@ public:
 
 private:
     void set_shape(const Buffer& buffer) {
-        if (!buffer || buffer->ndim < 1 || buffer->ndim > 2) {
+        if (shape_.topology == Topology::matrix) {
+            require(buffer && buffer->ndim == 3, "taps must have shape (users, antennas, length)");
+            shape_.users = size_t(buffer->shape[0]);
+        } else if (!buffer || buffer->ndim < 1 || buffer->ndim > 2) {
             throw py::value_error("taps must have shape (antennas, length) or (length,)");
         }
-        shape_.antennas = buffer->ndim == 2 ? size_t(buffer->shape[0]) : 1;
+        shape_.antennas = buffer->ndim > 1 ? size_t(buffer->shape[buffer->ndim - 2]) : 1;
         shape_.length = size_t(buffer->shape[buffer->ndim - 1]);
         shape_.check();
     }
@@ -51,14 +54,17 @@ struct FilterOf : Filter {
 };
 
 std::string describe(const FilterShape& shape) {
-    return "(" + std::to_string(shape.antennas) + ", " + std::to_string(shape.length) + ")";
+    const std::string users =
+        shape.topology == Topology::matrix ? std::to_string(shape.users) + ", " : "";
+    return "(" + users + std::to_string(shape.antennas) + ", " + std::to_string(shape.length) + ")";
 }
 
 TapMatrix taps_for(const FilterShape& shape, py::handle taps) {
     TapMatrix matrix(taps, shape.topology);
-    if (matrix.shape().antennas != shape.antennas || matrix.shape().length != shape.length) {
+    const FilterShape& got = matrix.shape();
+    if (got.users != shape.users || got.antennas != shape.antennas || got.length != shape.length) {
         throw py::value_error("taps must keep the shape " + describe(shape) + "; got " +
-                              describe(matrix.shape()));
+                              describe(got));
     }
     return matrix;
 }
@@ -67,22 +73,23 @@ void set_taps(Filter& filter, py::handle taps) {
     const FilterShape& shape = filter.shape();
     const TapMatrix matrix = taps_for(shape, taps);
     std::optional<py::gil_scoped_release> released;
-    if (shape.antennas * shape.length >= taps_worth_releasing_the_gil) released.emplace();
+    if (shape.taps() >= taps_worth_releasing_the_gil) released.emplace();
     filter.set_taps(matrix.data());
 }
 
 py::object process(Filter& filter, py::handle x, py::object out) {
-    const size_t antennas = filter.shape().antennas;
-    const bool bank = filter.shape().topology == Topology::bank;
-    const Streams inputs = bank ? Streams::single(x, "x", Access::convert)
-                                : Streams::several(x, antennas, "x", Access::convert);
+    const FilterShape& shape = filter.shape();
+    const bool sum = shape.topology == Topology::sum;
+    const Streams inputs = shape.topology == Topology::bank
+                               ? Streams::single(x, "x", Access::convert)
+                               : Streams::several(x, shape.inputs(), "x", Access::convert);
     const size_t count = inputs.length();
     if (out.is_none()) {
-        out = bank ? empty_array(py::make_tuple(antennas, count), "complex64")
-                   : empty_array(py::int_(count), "complex64");
+        out = sum ? empty_array(py::int_(count), "complex64")
+                  : empty_array(py::make_tuple(shape.antennas, count), "complex64");
     }
-    const Streams outputs = bank ? Streams::several(out, antennas, "out", Access::write)
-                                 : Streams::single(out, "out", Access::write);
+    const Streams outputs = sum ? Streams::single(out, "out", Access::write)
+                                : Streams::several(out, shape.antennas, "out", Access::write);
     outputs.require_length(count, "x");
     outputs.require_apart_from(inputs);
     {
@@ -167,9 +174,9 @@ py::tuple pump_segments(Filter& filter, const std::vector<py::tuple>& plan, py::
 }
 
 template <Topology topology>
-void bind_filter(py::module_& module, const char* name, const char* doc, const char* process_doc) {
+auto bind_filter(py::module_& module, const char* name, const char* doc, const char* process_doc) {
     using Self = FilterOf<topology>;
-    py::class_<Self>(module, name, doc)
+    return py::class_<Self>(module, name, doc)
         .def(py::init([](py::handle taps, const std::optional<std::string>& variant) {
                  const TapMatrix matrix(taps, topology);
                  const VariantRequest request = request_variant(variant);
@@ -183,7 +190,7 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
             "out"_a = py::none(), process_doc)
         .def(
             "set_taps", [](Self& self, py::handle taps) { set_taps(self, taps); }, "taps"_a,
-            "Filter with these taps, of the same shape (M, K), from now on. The history stays.")
+            "Filter with these taps, of the same shape, from now on. The history stays.")
         .def(
             "reset", [](Self& self) { self.reset(); }, "Forget all earlier input.")
         .def(
@@ -205,10 +212,10 @@ void bind_filter(py::module_& module, const char* name, const char* doc, const c
             "The kernel in use, one of kernel_variants().")
         .def_property_readonly(
             "antennas", [](const Self& self) { return self.shape().antennas; },
-            "M, the number of filters.")
+            "M, the number of antennas.")
         .def_property_readonly(
             "length", [](const Self& self) { return self.shape().length; },
-            "K, the taps of each filter.")
+            "The number of taps of each filter.")
         .def_property_readonly("_held", [](const Self& self) { return self.held(); })
         .def_property_readonly("_ready", [](const Self& self) { return self.ready(); });
 }
@@ -219,7 +226,7 @@ void bind_filters(py::module_& module) {
     module.def("kernel_variants", &kernel_variants,
                "Names of the filter kernels that this CPU runs, best instruction set first.\n\n"
                "A name is a form, direct or fft, and an instruction set, as in fft-avx2. It is\n"
-               "the variant of a FilterBank or FilterSum.");
+               "the variant of a FilterBank, FilterSum or FilterMatrix.");
     bind_filter<Topology::bank>(
         module, "FilterBank",
         "One stream through M filters: y[m, n] = sum_k taps[m, k] x[n - k].\n\n"
@@ -234,6 +241,17 @@ void bind_filters(py::module_& module) {
         "kernel_variants(), or only its form or its instruction set.",
         "Filter x, (M, n) or M arrays (n,), into complex64 (n,), continuing from the last call.\n\n"
         "out, if given, is a complex64 array (n,), and is written in place.");
+    bind_filter<Topology::matrix>(
+        module, "FilterMatrix",
+        "K streams to M antennas: y[m, n] = sum_k sum_i taps[k, m, i] x[k, n - i].\n\n"
+        "taps is (K, M, N), with K up to 64. variant forces a kernel: a name from\n"
+        "kernel_variants(), or only its form or its instruction set.",
+        "Filter x, (K, n) or K arrays (n,), into complex64 (M, n), continuing from the last "
+        "call.\n\n"
+        "out, if given, is complex64, (M, n) or M arrays (n,), and is written in place.")
+        .def_property_readonly(
+            "users", [](const FilterOf<Topology::matrix>& self) { return self.shape().users; },
+            "K, the number of input streams.");
 }
 
 }  // namespace gr::timerev::bindings
