@@ -1,5 +1,6 @@
 """Reading SigMF recordings, ours and other tools', a piece at a time."""
 
+import contextlib
 import hashlib
 import json
 import re
@@ -20,7 +21,13 @@ EXTENSION = {"name": "timerev", "version": "1.0.0", "optional": True}
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 _MAX_METADATA_BYTES = 64 * 2**20
 _PIECE = 2**18
-_DATATYPE = re.compile(r"c(?:([iu])(8)(?:_[lb]e)?|(f(?=32|64)|[iu](?=16|32))(16|32|64)_([lb])e)")
+_NEEDED = re.compile(
+    r"timerev:.*|core:(datatype|sample_rate|num_channels|dataset|offset|sha512|metadata_only"
+    r"|trailing_bytes|header_bytes|sample_start|global_index|frequency)"
+)
+_DATATYPE = re.compile(
+    r"c(?:([iu])(8)(?:_[lb]e)?|(f(?=32|64)|[iu](?=16|32))(16|32|64)(?:_([lb])e)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -187,9 +194,31 @@ def _parse(meta: _Extent) -> dict[str, Any]:
         raise ValueError(f"{meta.path} must be saved as UTF-8: {fault}") from None
     except (ValueError, RecursionError) as fault:
         raise ValueError(f"{meta.path} is not valid JSON: {fault}") from None
+    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
+        validate(metadata, meta.path)
+    # Like the sigmf package, overlook what is missing or wrong where the samples do not need it.
+    captures = metadata.get("captures") or []
+    if isinstance(captures, list):
+        captures = [_needed(each, {"core:sample_start": 0}) for each in captures]
+    needed: dict[str, Any] = {
+        "global": _needed(metadata["global"], {"core:version": "1.0.0"}),
+        "captures": captures,
+    }
     # Checking thousands of annotations takes seconds, so whoever uses one checks it.
-    validate(metadata | {"annotations": []} if isinstance(metadata, dict) else metadata, meta.path)
-    return metadata
+    validate(needed | {"annotations": []}, meta.path)
+    extensions = metadata["global"].get("core:extensions")
+    needed["global"]["core:extensions"] = extensions if isinstance(extensions, list) else []
+    return metadata | needed
+
+
+def _needed(fields: Any, defaults: dict[str, Any]) -> Any:
+    if not isinstance(fields, dict):
+        return fields
+    kept = {key: value for key, value in fields.items() if _NEEDED.fullmatch(key)}
+    for key in {"core:sample_rate", "core:frequency"} & set(kept):
+        with contextlib.suppress(ValueError, TypeError):
+            kept[key] = float(kept[key] or 0) or None
+    return defaults | {key: value for key, value in kept.items() if value is not None}
 
 
 def _refuse_constant(name: str) -> None:
@@ -200,12 +229,10 @@ def _check_readable(fields: dict[str, Any]) -> None:
     if fields.get("core:metadata_only"):
         raise ValueError("it holds no samples (core:metadata_only)")
     for extension in fields.get("core:extensions", []):
-        name, version = extension["name"], extension["version"]
-        if name == EXTENSION["name"]:
+        if isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]:
+            version = str(extension.get("version"))
             if version.lstrip("v").split(".")[0] != "1":
                 raise ValueError(f"its timerev fields have version {version}; this release reads 1")
-        elif not extension["optional"]:
-            raise ValueError(f"it cannot be read without the SigMF extension {name!r}")
     for key in ("timerev:format", "timerev:notes"):
         if not isinstance(fields.get(key, {}), dict):
             raise ValueError(f"{key} must be a JSON object, not {fields[key]!r}")
@@ -214,9 +241,7 @@ def _check_readable(fields: dict[str, Any]) -> None:
 def _component_type(datatype: str) -> np.dtype:
     match = _DATATYPE.fullmatch(datatype)
     if not match:
-        raise ValueError(
-            f"core:datatype must be complex with a byte order, such as cf32_le, not {datatype!r}"
-        )
+        raise ValueError(f"core:datatype must be complex, such as cf32_le, not {datatype!r}")
     kind, bits = match[1] or match[3], int(match[2] or match[4])
     return np.dtype(f"{'>' if match[5] == 'b' else '<'}{kind}{bits // 8}")
 

@@ -1,5 +1,6 @@
 """What the numbers themselves show about an axis: whether it holds delays or tones."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,8 @@ class Evidence:
 
     `contrast` is the power of the strongest quarter over that of the weakest, and `in_band` the
     same without unused tones. `compaction` is how many times fewer places the energy fills after
-    an inverse FFT. `dc` is what guard bands imply, if the axis seems to have them.
+    an inverse FFT. `dc` is what guard bands imply, if the axis seems to have them. `scattered`
+    powers jump about as those of users do. A `partial_band` is tones amid many zeros.
     """
 
     length: int
@@ -24,6 +26,8 @@ class Evidence:
     dc: str | None
     has_nan: bool
     decays: bool = False
+    scattered: bool = False
+    partial_band: bool = False
 
     @property
     def smooth(self) -> bool:
@@ -64,7 +68,20 @@ def examine(values: np.ndarray, axis: int) -> Evidence:
     strongest = int(np.argmax(quarters))
     decays = strongest < 2 and bool(np.all(np.diff(quarters[strongest:]) <= 0))
     contrasts = _contrast(profile), _contrast(profile[used])
-    return Evidence(length, *contrasts, compaction, dc, has_nan, decays)
+    band = _width(power) / _width(np.abs(np.fft.ifft(rows[:, used])) ** 2)
+    partial = _FEWEST_TONES <= used.sum() < 0.9 * length and band >= 3 and contrasts[1] < 12
+    scattered = _scattered(profile, len(rows))
+    return Evidence(length, *contrasts, compaction, dc, has_nan, decays, scattered, bool(partial))
+
+
+def _scattered(profile: np.ndarray, looks: int) -> bool:
+    """Neighbours differ far more than fading makes them, and about as much as any two places."""
+    levels = np.log(profile.clip(1e-12))
+    steps = np.abs(np.diff(levels))
+    fading = math.sqrt(1 / looks + 0.65 / looks**2)
+    return len(steps) > 2 and bool(
+        np.median(steps) > 2 * fading + 0.2 and np.mean(steps**2) > levels.var()
+    )
 
 
 def dc_by_guards(unused: np.ndarray) -> str | None:

@@ -15,6 +15,17 @@ _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
 _SIGNED = {".npy": "NumPy", ".npz": "NumPy", ".mat": "MATLAB v5 to v7.3"}
 _SIGNED |= dict.fromkeys((".h5", ".hdf5", ".hdf"), "HDF5")
 _PACKED = {b"\x1f\x8b\x08": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+# Single devices' formats, by what their first bytes hold, and a way to an array.
+_FOREIGN = {
+    rb"\ACDF[\x01\x02\x05]": "classic NetCDF; read it with scipy.io.netcdf_file",
+    rb"(?s)\A\x09\x07\x02\x00.{0,200}rx_rate": "from a File Meta Sink; pass it through a File Meta "
+    "Source into a File Sink, or read it with gnuradio.blocks.parse_file_metadata",
+    rb"CSI_DATA,.*\[|,\"?\[(-?\d+[ ,]+){63}": "an ESP32 log, or like one; split each list "
+    "into (imaginary, real) pairs, or read it with csiread.ESP32",
+    rb"Accum Len \d+": "a DW1000 log of DecaRanging; take the re, im lines after each 'Accum Len' "
+    "as one realization",
+}
+_INSITE = "a Wireless InSite path list; take each path's complex gain as a and its delay as tau"
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -24,7 +35,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
         start = file.read(8192)
     if not start:
         raise ValueError("it is empty")
-    loader = _by_signature(start) or _by_name(path, start)
+    loader = _by_signature(start) or _by_name(path, start, options)
     if options.columns and loader is not _loader("text"):
         raise ValueError("it is not a text table, so --columns does not apply")
     if options.variable and loader in (numpy_file.load_npy, _loader("binary")):
@@ -44,10 +55,13 @@ def _by_signature(start: bytes) -> Loader | None:
     return None
 
 
-def _by_name(path: Path, start: bytes) -> Loader:
+def _by_name(path: Path, start: bytes, options: ReadOptions) -> Loader:
     suffix = path.suffix.lower()
     if ".sigmf" in path.name.lower() or Path(f"{path}.sigmf-meta").is_file():
         return _loader("sigmf_file")
+    foreign = [way for mark, way in _FOREIGN.items() if re.search(mark, start)]
+    if (foreign := foreign + [_INSITE] * (suffix == ".p2m")) and not options.columns:
+        raise ValueError(f"it is {foreign[0]}, and save the result with numpy.savez")
     for signature, name in _PACKED.items():
         if start.startswith(signature):
             raise ValueError(f"it is compressed with {name}; unpack it first")
@@ -58,6 +72,11 @@ def _by_name(path: Path, start: bytes) -> Loader:
     if re.fullmatch(r"\.(s\d+p|ts)", suffix):
         return _loader("touchstone")
     if (_is_text(start) and suffix not in (".npy", ".npz")) or suffix in _TEXT_SUFFIXES:
+        text = start.replace(b"\0", b"")
+        if not options.columns and re.search(
+            rb"# type: .*\s+# (rows|ndims):|# Created by Octave", text
+        ):
+            return _loader("octave")
         touchstone = re.search(rb"(?im)^\s*(#\s*[kmg]?hz\s+s\s|\[version\]\s*2)", start)
         return _loader("touchstone" if touchstone else "text")
     if suffix in _SIGNED:

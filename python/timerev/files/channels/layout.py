@@ -6,14 +6,17 @@ import numpy as np
 
 from . import numpy_file
 from .evidence import Evidence, examine
-from .raw import Raw, ReadOptions
+from .raw import Raw, ReadOptions, Receivers
 from .variables import joined
 
 STANDARD = ("realizations", "antennas", "taps")
 _FEW_ANTENNAS = 16
 
 
-def arrange(raw: Raw, options: ReadOptions, notes: list[str]) -> np.ndarray:
+def arrange(
+    raw: Raw, options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values, and their delays if they are paths. Receivers share the antennas' axis."""
     values = raw.values
     if values.size == 0:
         raise ValueError(f"its array is empty, with the shape {values.shape}")
@@ -23,25 +26,51 @@ def arrange(raw: Raw, options: ReadOptions, notes: list[str]) -> np.ndarray:
     elif raw.axes:
         names, reason = raw.axes, "from the file"
     else:
-        # Only a vector loses its axes of length 1: (10, 1, 33) is not ten antennas.
-        if not _is_standard(raw) and sum(length > 1 for length in values.shape) < 2:
-            values = np.atleast_1d(values.squeeze())
-        names, reason = _infer(values, _is_standard(raw), options.domain or raw.domain, notes)
-    sizes = ", ".join(f"{name}={size}" for name, size in zip(names, values.shape, strict=True))
+        values, taps = _without_spare_axes(raw)
+        names, reason = _infer(values, _is_standard(raw), options.domain or raw.domain, taps, notes)
+    shape = values.shape
+    sizes = ", ".join(f"{name}={size}" for name, size in zip(names, shape, strict=True))
     notes.append(f"axes {sizes} ({reason})")
-    order = ("iq", "rx", *STANDARD)
-    values = values.reshape(values.shape + (1,) * (len(order) - len(names)))
-    names += tuple(name for name in order if name not in names)
-    values = values.transpose([names.index(name) for name in order])
-    rx = None if raw.by_ports else options.rx
-    values = values[:, _receiver(values.shape[1], rx, notes, sizes)]
+    chosen = [0]
+    if not raw.by_ports:
+        count = shape[names.index("rx")] if "rx" in names else 1
+        chosen = _receivers(count, options.rx, options.receivers, notes, sizes)
+    values = _ordered(values, names, chosen)
+    delays = None if raw.delays is None else _ordered(raw.delays.reshape(shape), names, chosen)[0]
     if len(values) > 1 or "iq" in options.axis_lengths:
         if len(values) != 2 or values.dtype.kind == "c":
             raise ValueError("the axis iq of --axes must hold two real numbers")
-        return joined(*values)
+        return joined(*values), delays
     if values.dtype.kind != "c":
         notes.append("warning: the values are real; magnitudes alone do not describe a channel")
-    return values[0]
+    return values[0], delays
+
+
+def _ordered(values: np.ndarray, names: tuple[str, ...], receivers: list[int]) -> np.ndarray:
+    """(iq, realizations, antennas of one receiver after another, taps)."""
+    order = ("iq", "realizations", "rx", "antennas", "taps")
+    values = values.reshape(values.shape + (1,) * (len(order) - len(names)))
+    names += tuple(name for name in order if name not in names)
+    values = values.transpose([names.index(name) for name in order])
+    if len(receivers) == 1:
+        return values[:, :, receivers[0]]
+    return values[:, :, receivers].reshape(*values.shape[:2], -1, values.shape[-1])
+
+
+def _without_spare_axes(raw: Raw) -> tuple[np.ndarray, int | None]:
+    """The values, and the place of `raw.taps_axis`. (10, 1, 33) stays: it is not ten antennas."""
+    shape = raw.values.shape
+    kept = [axis for axis, length in enumerate(shape) if length > 1]
+    if len(kept) < 2 and not _is_standard(raw):
+        kept = kept or [0] * bool(shape)
+    elif len(shape) < 4 or (len(shape) == 4 and shape[0] > max(shape[1:3]) and shape[3] > 1):
+        kept = list(range(len(shape)))
+    else:
+        kept = sorted(
+            kept + [a for a in range(len(shape)) if a not in kept][: max(3 - len(kept), 0)]
+        )
+    values = raw.values.reshape([shape[axis] for axis in kept] or [1])
+    return values, None if raw.taps_axis is None else kept.index(raw.taps_axis)
 
 
 def domain(values: np.ndarray, raw: Raw, options: ReadOptions, notes: list[str]) -> str:
@@ -51,7 +80,7 @@ def domain(values: np.ndarray, raw: Raw, options: ReadOptions, notes: list[str])
             raise ValueError(f"it gives a {raw.domain} for each value, against --domain {stated}")
         if stated == "time" and options.dc:
             raise ValueError("it holds impulse responses, so --dc does not apply")
-        notes.append(f"{stated} domain ({'by --domain' if options.domain else 'from the file'})")
+        notes.append(f"{stated} domain ({'as stated' if options.domain else 'from the file'})")
         return stated
     if options.dc:
         notes.append("frequency domain (by --dc)")
@@ -60,7 +89,7 @@ def domain(values: np.ndarray, raw: Raw, options: ReadOptions, notes: list[str])
     if seen.guarded:
         notes.append("frequency domain (it has guard bands, and a compact inverse FFT)")
         return "frequency"
-    if seen.tones:
+    if seen.tones or seen.partial_band:
         raise ValueError(
             "it looks like a frequency response, since its inverse FFT is more compact than "
             "itself. Give --domain frequency with --dc first or centre, or else --domain time"
@@ -80,10 +109,23 @@ def domain(values: np.ndarray, raw: Raw, options: ReadOptions, notes: list[str])
 
 def _is_standard(raw: Raw) -> bool:
     """Whether the documented layout applies: (realizations,) antennas, taps in a NumPy file."""
-    return raw.kind in numpy_file.KINDS and raw.values.ndim in (2, 3)
+    return raw.kind in numpy_file.KINDS and (
+        raw.values.ndim in (2, 3) or (raw.values.ndim > 4 and raw.values.squeeze().ndim in (2, 3))
+    )
 
 
-def _receiver(count: int, rx: int | None, notes: list[str], sizes: str) -> int:
+def _receivers(
+    count: int, rx: int | None, several: Receivers, notes: list[str], sizes: str
+) -> list[int]:
+    if several is not None:
+        chosen = list(range(several) if isinstance(several, int) else several)
+        if max(chosen) >= count:
+            raise ValueError(
+                f"it has no receiver {max(chosen)}, counting from 0, if its axes are {sizes}; "
+                "name the receivers' axis rx in --axes"
+            )
+        notes.append(f"receive antennas {', '.join(map(str, chosen))} of 0 to {count - 1}")
+        return chosen
     if rx is None and count > 1:
         raise ValueError(
             f"it has {count} receive antennas, if its axes are {sizes}. "
@@ -93,13 +135,15 @@ def _receiver(count: int, rx: int | None, notes: list[str], sizes: str) -> int:
         raise ValueError(f"--rx must be from 0 to {count - 1} for the axes {sizes}, not {rx}")
     if count > 1:
         notes.append(f"receive antenna {rx} of 0 to {count - 1}")
-    return rx or 0
+    return [rx or 0]
 
 
 def _shaped(values: np.ndarray, options: ReadOptions) -> np.ndarray:
     """One axis for each name. Names left over split the last axis, the last name fastest."""
     lengths = list(options.axis_lengths.values())
     misfit = f"--axes {options.axes} does not fit its shape {values.shape}"
+    if lengths[values.ndim :] == [1]:
+        values = values[..., None]
     if values.ndim != len(lengths):
         values = np.atleast_1d(values.squeeze())
     if values.ndim > len(lengths):
@@ -117,9 +161,16 @@ def _shaped(values: np.ndarray, options: ReadOptions) -> np.ndarray:
 
 
 def _infer(
-    values: np.ndarray, standard: bool, domain: str | None, notes: list[str]
+    values: np.ndarray, standard: bool, domain: str | None, taps: int | None, notes: list[str]
 ) -> tuple[tuple[str, ...], str]:
     shape = values.shape
+    if values.dtype.kind != "c" and values.ndim == 2 and taps is None:
+        first = values[:, 0] if shape[0] > shape[1] else values[0]
+        if min(shape) > 1 and len(first) >= 16 and (np.diff(first.astype(float)) > 0).all():
+            raise ValueError(
+                f"its real array {shape} begins with what rises like frequencies or delays; save "
+                "them as freq or delay beside a complex array, or as text for --columns"
+            )
     ends = shape[-1:] if standard else (shape[0], shape[-1])
     if values.dtype.kind != "c" and values.ndim > 1 and 2 in ends:
         raise ValueError(
@@ -131,31 +182,40 @@ def _infer(
     if values.ndim == 1:
         return ("taps",), "a vector"
     seen = [examine(values, axis) for axis in range(values.ndim)]
-    axis, reason = _taps_axis(seen, domain)
+    axis, reason = _taps_axis(seen, domain) if taps is None else (taps, "fits the array beside it")
     last = values.ndim - 1
-    if standard and (values.ndim == 3 or axis is None):
+    if (
+        axis is not None
+        and domain is None
+        and values.ndim == 2
+        and seen[axis].scattered
+        and not (seen[axis].smooth or (standard and axis == last))
+    ):
+        axis, standard = None, False
+    if taps is None and standard and (values.ndim == 3 or axis is None):
         if axis not in (None, last):
             doubt = f"axis {axis} of its shape {shape} {reason}, and the last does not"
             # Realizations too can be alike, as tones are, or unequal in power, as taps are.
             tones = seen[axis].guarded or (domain == "frequency" and shape[last] <= _FEW_ANTENNAS)
-            taps = seen[axis].taps and seen[axis].decays and not seen[last].taps
-            if (tones or taps) and shape[last] > 1:
+            echoes = seen[axis].taps and seen[axis].decays and not seen[last].taps
+            if (tones or echoes) and shape[last] > 1:
                 raise ValueError(
                     f"{doubt}. Name the axes with --axes, such as {_example(shape, axis)}"
                 )
             if shape[last] > 1:
                 notes.append(f"warning: {doubt}; --axes names another order")
         axis, reason = last, ""
+    flat = ", or realizations,antennas for a narrowband matrix (taps=1)" * (values.ndim == 2)
     if axis is None:
         raise ValueError(
             f"its values do not show which axis of the shape {shape} holds the taps or tones. "
-            f"Name the axes with --axes, such as {_example(shape, int(np.argmax(shape)))}"
+            f"Name the axes with --axes, such as {_example(shape, int(np.argmax(shape)))}{flat}"
         )
     others = _other_axes([*shape[:axis], *shape[axis + 1 :]], axis == last, standard)
     if others is None:
         raise ValueError(
             f"axis {axis} of its shape {shape} {reason}, but nothing tells antennas from "
-            f"realizations. Name the axes with --axes, such as {_example(shape, axis)}"
+            f"realizations. Name the axes with --axes, such as {_example(shape, axis)}{flat}"
         )
     names, rule = others
     reason = f"axis {axis} {reason}, {rule}" if reason else "the default layout"

@@ -45,7 +45,7 @@ def load_npz(path: Path, options: ReadOptions) -> Raw:
             )
         raw = variables.choose(found, options, NPZ)
     if ours and options.variable in (None, "cir") and raw.values.ndim == 3:
-        return replace(raw, axes=("realizations", "antennas", "taps"), domain="time")
+        return replace(raw, axes=("realizations", "antennas", "taps"), domain="time", beside=())
     return raw
 
 

@@ -2,14 +2,21 @@
 
 import re
 
+from .raw import Receivers
+
 Pair = tuple[int, int]
 
 
-def choose(pairs: list[Pair], variable: str | None, rx: int | None) -> tuple[list[int], str]:
+def choose(
+    pairs: list[Pair], variable: str | None, rx: int | None, several: Receivers = None
+) -> tuple[list[int], str]:
     """Places in `pairs`, which are (receiving, sending) ports counted from 1, and a note."""
     paths = [pair for pair in pairs if pair[0] != pair[1]]
     receivers = sorted({pair[0] for pair in paths})
-    if variable:
+    if several is not None:
+        held = [_parse(name, pairs) for name in variable.split(",")] if variable else sorted(paths)
+        wanted = _matrix(held, several)
+    elif variable:
         wanted = [_parse(name, pairs) for name in variable.split(",")]
         if rx is not None and any(pair[0] != rx for pair in wanted):
             raise ValueError(f"--variable {variable} is not received at port {rx}; drop --rx")
@@ -34,6 +41,24 @@ def choose(pairs: list[Pair], variable: str | None, rx: int | None) -> tuple[lis
     names = ", ".join(map(_name, wanted))
     note = f"the {'antennas are' if len(wanted) > 1 else 'channel is'} {names}"
     return [pairs.index(pair) for pair in wanted], note
+
+
+def _matrix(paths: list[Pair], several: int | tuple[int, ...]) -> list[Pair]:
+    """From every port that does not receive to each that does."""
+    ports = list(dict.fromkeys(pair[0] for pair in paths))
+    chosen = ports[:several] if isinstance(several, int) else list(several)
+    senders = dict.fromkeys(pair[1] for pair in paths if pair[1] not in chosen)
+    wanted = [(receiver, sender) for receiver in chosen for sender in senders]
+    if (
+        not wanted
+        or set(wanted) - set(paths)
+        or (isinstance(several, int) and several > len(ports))
+    ):
+        raise ValueError(
+            f"the receivers must be among its ports {_listed(ports)}, each with a path from every "
+            f"port that is left to send, not {several}"
+        )
+    return wanted
 
 
 def _parse(name: str, pairs: list[Pair]) -> Pair:

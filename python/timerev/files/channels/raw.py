@@ -16,9 +16,27 @@ MAX_BYTES = 2 * 2**30
 AXES = ("realizations", "antennas", "rx", "taps", "iq")
 DOMAINS = ("time", "frequency")
 DC_PLACES = ("first", "centre")
+SCALES = {
+    "delay": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12},
+    "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12},
+}
 _SYNONYMS = {"tones": "taps", "tx": "antennas", "packets": "realizations"}
 _SYNONYMS |= {"center": "centre", "centred": "centre", "centered": "centre"}
 _AXIS = re.compile(r"([a-z]+)(?:=(\d{1,18}))?")
+
+
+Receivers = int | tuple[int, ...] | None
+
+
+@dataclass(frozen=True)
+class Beside:
+    """An array named as a frequency, time or delay. `unit` is in Hz or seconds, if known."""
+
+    name: str
+    values: np.ndarray
+    quantity: str
+    unit: float | None
+    is_paths: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,7 +44,8 @@ class Raw:
     """The numbers as stored, and what the file says about them; None where it does not say.
 
     `coordinate` holds the seconds or Hz of each tap or tone. `by_ports` is for S-parameters, whose
-    loader has already taken `rx` as a port's number.
+    loader has already taken `rx` as a port's number. `delays` holds the seconds of each value,
+    where those are the gains of paths. `name` is the variable's own, in lower case.
     """
 
     values: np.ndarray
@@ -38,6 +57,10 @@ class Raw:
     sample_rate: float | None = None
     dc: str | None = None
     by_ports: bool = False
+    name: str = ""
+    beside: tuple[Beside, ...] = ()
+    taps_axis: int | None = None
+    delays: np.ndarray | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +92,8 @@ class ReadOptions:
             value = getattr(self, name)
             value = _SYNONYMS.get(value, value) if isinstance(value, str) else value
             checked[name] = None if value in (None, "") else checks.choice(name, value, options)
+        if "tones" in str(self.axes).lower() and not checked["dc"]:
+            checked["domain"] = checked["domain"] or "frequency"
         if self.sample_rate is not None:
             checked["sample_rate"] = checks.positive("sample_rate", self.sample_rate)
         if self.rx is not None:
@@ -82,6 +107,10 @@ class ReadOptions:
     def among(cls, values: Mapping[str, Any]) -> "ReadOptions":
         """Picked by name from a caller's arguments or a study's fields."""
         return cls(**{field.name: values[field.name] for field in fields(cls)})
+
+    @property
+    def receivers(self) -> Receivers:
+        return None
 
     @property
     def axis_lengths(self) -> dict[str, int | None]:
@@ -104,6 +133,17 @@ class ReadOptions:
             raise ValueError(
                 f"it has {taps} taps, and the limit is {checks.MAX_CIR_LENGTH}; {cure}"
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeveralReceivers(ReadOptions):
+    """In place of `rx`: the numbers of the receivers, or how many of the first."""
+
+    several: Receivers = None
+
+    @property
+    def receivers(self) -> Receivers:
+        return self.several
 
 
 def refusal(fault: Exception) -> str:
@@ -140,6 +180,6 @@ def _axes_text(axes: Any) -> str:
                 f"order and with an optional length, as taps,antennas=4; not {axes!r}"
             )
         lengths[name] = found[2]
-    if "taps" not in lengths:
-        raise ValueError(f"axes must include taps or tones, which {axes!r} does not")
+    # Without taps it is a narrowband channel.
+    lengths.setdefault("taps", "1")
     return ",".join(f"{name}={int(size)}" if size else name for name, size in lengths.items())

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core import checks
 from ...core.channels import StoredChannels
-from . import formats, layout, spectrum
-from .raw import Raw, ReadOptions, check_size, refusal
+from . import beside, formats, layout, paths, spectrum
+from .raw import Raw, ReadOptions, Receivers, SeveralReceivers, check_size, refusal
 from .trimming import trimmed
 
 _VALUES_AT_ONCE = 2**20
+_ARRAY = "an array"
 _SCALING = {
     "set": "scaled by one factor to unit mean energy per antenna",
     "realization": "each scaled to unit mean energy per antenna",
@@ -55,7 +56,7 @@ def read_channels(
         "rx,taps". Lengths split the last axis: "realizations,antennas=4,taps=33".
     domain: "time" or "frequency".
     dc: where a frequency response has its zero frequency, "first" or "centre".
-    sample_rate: in Hz; that of the taps, or the span of all tones.
+    sample_rate: in Hz; that of the taps, the span of all tones, or at which to sample paths.
     rx: one receive antenna, from 0, or by its port's number among S-parameters.
     normalize: to unit mean energy per antenna by one factor ("set"), for each "realization", or
         "none".
@@ -66,7 +67,13 @@ def read_channels(
     return read(path, ReadOptions.among(locals()))
 
 
-def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:
+def read(
+    path: str | os.PathLike[str], options: ReadOptions, receivers: Receivers = None
+) -> ChannelFile:
+    """With `receivers` (their numbers, or how many of the first) in place of `options.rx`, `cirs`
+    is (realizations, receivers, antennas, taps), cut by one window and scaled together.
+    """
+    options = _with_receivers(options, receivers)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's name, not {type(path).__name__}")
     file = locate(path)
@@ -74,23 +81,37 @@ def read(path: str | os.PathLike[str], options: ReadOptions) -> ChannelFile:
         raise ValueError(f"path must name a channel file, which {str(path)!r} does not")
     try:
         with np.errstate(all="ignore"):
-            return _channels(_load(file, options), options, str(path))
+            return _channels(beside.used(_load(file, options), options), options, str(path))
     except ValueError as fault:
         raise ValueError(f"channel file {path} cannot be read: {fault}") from None
 
 
-def read_array(values: Any, options: ReadOptions, name: str) -> ChannelFile:
-    """As from a file, but an array is (realizations, antennas, taps) unless `options` say not."""
+def _with_receivers(options: ReadOptions, receivers: Receivers) -> ReadOptions:
+    if receivers is None:
+        return options
+    fields: dict[str, Any] = vars(options) | {"rx": None}
+    return SeveralReceivers(**fields, several=receivers)
+
+
+def read_array(
+    values: Any, options: ReadOptions, name: str, receivers: Receivers = None
+) -> ChannelFile:
+    """As from a file, but an array is (realizations, antennas, taps) unless `options` say not.
+
+    With `receivers` it is (receivers, antennas, taps), or has the realizations before those.
+    """
     array = checks.numbers_array("channel", values)
     if options.variable or options.columns:
         raise ValueError("variable and columns must go with a channel file, not with an array")
-    if not options.axes and not 1 <= array.ndim <= 3:
+    usual = ("realizations", "rx", "antennas", "taps") if receivers else layout.STANDARD
+    if not options.axes and not 1 <= array.ndim <= len(usual):
+        inner = f"{'users, ' * bool(receivers)}antennas, taps"
         raise ValueError(
-            "channel must have the shape (antennas, taps) or (realizations, antennas, taps), "
-            f"not {array.shape}"
+            f"channel must have the shape ({inner}) or (realizations, {inner}), not {array.shape}"
         )
-    axes, domain = layout.STANDARD[-array.ndim :], None if options.dc else "time"
-    raw = Raw(array, "an array", axes=axes, domain=domain)
+    options = _with_receivers(options, receivers)
+    axes, domain = usual[-array.ndim :], None if options.dc else "time"
+    raw = Raw(array, _ARRAY, axes=axes, domain=domain)
     try:
         with np.errstate(all="ignore"):
             channels = _channels(raw, options, name)
@@ -115,9 +136,14 @@ def _load(path: Path, options: ReadOptions) -> Raw:
 
 def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
     notes = ["; ".join((f"read as {raw.kind}", *raw.notes[:1])), *raw.notes[1:]]
-    values = layout.arrange(raw, options, notes)
+    values, delays = layout.arrange(raw, options, notes)
+    rate = options.sample_rate or raw.sample_rate
+    if delays is not None:
+        values = paths.sampled(values, delays, rate, options.trim, notes)
     checks.channel_size("it", values.shape[1], 1)
     check_size(values.shape, 8)
+    if raw.kind != _ARRAY:
+        values = _without_empty(values, notes)
     coordinate = raw.coordinate if values.shape[-1] > 1 else None
     if coordinate is not None and len(coordinate) != values.shape[-1]:
         raise ValueError(
@@ -127,7 +153,6 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
     if not options.trim and not in_frequency:
         options.check_taps(values.shape[-1])
     cirs, scales = _without_units(values, in_frequency)
-    rate = options.sample_rate or raw.sample_rate
     if options.sample_rate and raw.sample_rate not in (None, rate) and coordinate is None:
         notes.append(f"--sample-rate replaces the file's {raw.sample_rate:g} Hz")
     if in_frequency:
@@ -148,11 +173,28 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
     channels = ChannelFile(cirs * scales[:, None, None], options.normalize)
     channels.tap_spacing = 1e9 / rate if rate else None
     spacing = f" of {1e9 / rate:.6g} ns" if rate else " (--sample-rate gives their spacing)"
-    sizes = zip(channels.cirs.shape, ("realization", "antenna", "tap"), strict=True)
+    nouns = ["realization", "antenna", "tap"]
+    if several := options.receivers:
+        count = several if isinstance(several, int) else len(several)
+        channels.antennas //= count
+        channels.cirs = channels.cirs.reshape(len(cirs), count, channels.antennas, -1)
+        nouns.insert(1, "receiver")
+    sizes = zip(channels.cirs.shape, nouns, strict=True)
     shape = " x ".join(f"{size} {noun}{'s' * (size != 1)}" for size, noun in sizes)
     notes.append(f"{shape}{spacing}, {_SCALING[options.normalize]} (normalize={options.normalize})")
     channels.notes = tuple(f"{name}: {note}" for note in notes)
     return channels
+
+
+def _without_empty(values: np.ndarray, notes: list[str]) -> np.ndarray:
+    live = ((values != 0) & ~np.isnan(values)).any(axis=(1, 2))
+    if live.all() or not live.any():
+        return values
+    notes.append(
+        f"left out {np.sum(~live)} of {len(live)} realizations that are empty (all zero or NaN), "
+        f"the first being number {live.argmin()}"
+    )
+    return values[live]
 
 
 def _on_time_grid(

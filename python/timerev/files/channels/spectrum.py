@@ -51,7 +51,7 @@ def centred_by_frequency(
     tones, first, step = gridded(tones, hertz)
     count = tones.shape[-1]
     zero = -first / step
-    if dc == "first" or (dc is None and abs(zero) < 0.1):
+    if dc == "first" or (dc is None and abs(zero) < 1e-9 and _in_fft_order(tones)):
         notes.append("DC is the lowest frequency, and the upper half is taken as negative")
         tones, centre = np.fft.fftshift(tones, -1), count // 2
     else:
@@ -69,6 +69,20 @@ def centred_by_frequency(
     if rate and size != count:
         notes.append(f"--sample-rate spans {size} tones, and {low + high} of the file's are in it")
     return band, size * step
+
+
+def _in_fft_order(tones: np.ndarray) -> bool:
+    """Of tones from exactly 0 Hz: an FFT's last runs on into its first, and a sweep's does not."""
+    if guards := dc_by_guards(~tones.any(axis=(0, 1))):
+        return guards == "first"
+    # DC itself may be unused, so the steps are of two tones.
+    steps = (np.abs(tones - np.roll(tones, 2, -1)) ** 2).sum(axis=(0, 1))
+    if len(steps) >= 16 and steps[1] > 4 * np.quantile(steps[3:], 0.9):
+        raise ValueError(
+            "its frequencies start at 0 Hz, yet its ends do not join as an FFT's do. Give "
+            "--dc centre for a sweep, or --dc first if the upper half is negative frequencies"
+        )
+    return True
 
 
 def centred(tones: np.ndarray, dc: str | None, notes: list[str]) -> np.ndarray:

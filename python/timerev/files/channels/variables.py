@@ -3,17 +3,19 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .raw import Raw, ReadOptions, check_size
+from .beside import meaning
+from .raw import Beside, Raw, ReadOptions, check_size
 
 MAX_VARIABLES = 100_000
 _RATE_NAMES = ("sample_rate", "samplerate", "samp_rate", "sampling_rate", "fs")
 _LOWEST_RATE = 1e3
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 _LISTED = 12
+_NYUSIM = ("pathPowers", "pathPhases", "pathDelays")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Variable:
     is_complex: bool
     read: Callable[[], np.ndarray]
     note: str = ""
+    # Read only when named.
+    hidden: bool = False
 
 
 def part_fields(kind: np.dtype) -> tuple[str, str] | None:
@@ -62,21 +66,23 @@ def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
 def cells(name: str, parts: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
     """The variables of a cell or struct array, whose elements each map a suffix to a variable.
 
-    What all elements hold in one shape is stacked; the rest is named one by one, as name{2}.
+    What they hold in one shape is stacked, without the empty ones. Each is also name{2}.
     """
     if len(parts) == 1:
         return {name + suffix: variable for suffix, variable in parts[0].items()}
     found = {}
     for suffix in dict.fromkeys(suffix for part in parts for suffix in part):
         present = {index: part[suffix] for index, part in enumerate(parts, 1) if suffix in part}
-        if len(present) == len(parts) and len({each.shape for each in present.values()}) == 1:
-            found[name + suffix] = _stacked(list(present.values()))
-        else:
-            found |= {f"{name}{{{index}}}{suffix}": each for index, each in present.items()}
+        full = [each for each in present.values() if math.prod(each.shape)]
+        alike = len(full) > 1 and len({each.shape for each in full}) == 1
+        if alike:
+            found[name + suffix] = _stacked(full, len(parts) - len(full))
+        for index, each in present.items():
+            found[f"{name}{{{index}}}{suffix}"] = replace(each, hidden=alike or each.hidden)
     return found
 
 
-def _stacked(parts: list[Variable]) -> Variable:
+def _stacked(parts: list[Variable], empty: int) -> Variable:
     inner = tuple(length for length in parts[0].shape if length != 1)
     shape = (len(parts), *inner)
 
@@ -84,27 +90,76 @@ def _stacked(parts: list[Variable]) -> Variable:
         check_size(shape, 16)
         return np.stack([part.read().reshape(inner) for part in parts])
 
-    note = f"its {len(parts)} elements are the first axis"
-    return Variable(shape, any(part.is_complex for part in parts), read, note)
+    note = f"its {len(parts)} elements are the first axis" + f", without {empty} empty" * (
+        empty > 0
+    )
+    return Variable(shape, any(part.is_complex for part in parts), read, note, parts[0].hidden)
 
 
 def choose(variables: dict[str, Variable], options: ReadOptions, kind: str) -> Raw:
     """The variable that the user named, or the only one that can be a channel."""
+    traced = _nyusim(variables)
     arrays = {name: each for name, each in variables.items() if math.prod(each.shape) > 1}
+    arrays = {name: each for name, each in (traced or arrays).items() if not each.hidden}
+    variables = variables | traced
     for name in list(arrays):
         for other in _imaginary_names(name):
             if name in arrays and other in arrays and _are_parts(arrays[name], arrays[other]):
                 arrays[f"{name},{other}"] = _pair(arrays.pop(name), arrays.pop(other))
     if wanted := options.variable:
-        name, reason = wanted, ""
-        variable = _named(variables, wanted, arrays)
+        reason = ""
+        name, variable = _named(variables, wanted, arrays)
     else:
         name, reason = _evident(arrays or variables)
         variable = (arrays or variables)[name]
     notes = [", ".join(filter(None, (f"variable {name!r}", reason, variable.note)))]
     rate = _sample_rate(variables, name, notes)
     options.check_shape(variable.shape)
-    return Raw(variable.read(), kind, tuple(notes), sample_rate=rate)
+    values, axes = variable.read(), None
+    group, own = _split(name.partition(",")[0])
+    if name in traced:
+        group, own, axes = name if own != _NYUSIM[0] else group, "", ("realizations", "taps")
+        values = values.reshape(-1, values.shape[-1] if min(values.shape) > 1 else values.size)
+    beside = _beside(variables, group, name, values.size)
+    return Raw(values, kind, tuple(notes), axes, sample_rate=rate, name=own.lower(), beside=beside)
+
+
+def _split(name: str) -> tuple[str, str]:
+    """A variable's group, and its own name."""
+    cut = max(name.rfind("."), name.rfind("/"))
+    return name[: max(cut, 0)], name[cut + 1 :]
+
+
+def _nyusim(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """The gains of each struct that lists its paths' powers, phases and delays."""
+    found = {}
+    for name in (name for name in variables if _split(name)[1] == _NYUSIM[0]):
+        names = [name.removesuffix(_NYUSIM[0]) + field for field in _NYUSIM]
+        if all(each in variables for each in names):
+            powers, phases = variables[name], variables[names[1]]
+
+            def read(powers: Variable = powers, phases: Variable = phases) -> np.ndarray:
+                return np.sqrt(powers.read()) * np.exp(1j * phases.read().reshape(powers.shape))
+
+            gains = Variable(powers.shape, True, read, "NYUSIM's paths", powers.hidden)
+            found[_split(name)[0] or name] = gains
+    return found
+
+
+def _beside(
+    variables: dict[str, Variable], group: str, chosen: str, size: int
+) -> tuple[Beside, ...]:
+    """Frequencies, times and delays in the channel's group or one above; the nearest first."""
+    found = []
+    for name, each in variables.items():
+        home, own = _split(name)
+        near = home in ("", group) or group.startswith((f"{home}.", f"{home}/"))
+        said = meaning(own) if near and name not in chosen.split(",") else None
+        is_paths = own == _NYUSIM[2] and name.removesuffix(own) + _NYUSIM[0] in variables
+        if said and not each.is_complex and 1 - is_paths < math.prod(each.shape) <= size:
+            unit = 1e-9 if is_paths else said[1]
+            found.append(Beside(name, each.read().astype(float), said[0], unit, is_paths))
+    return tuple(sorted(found, key=lambda b: (-len(_split(b.name)[0]), b.quantity != "delay")))
 
 
 def _imaginary_names(name: str) -> list[str]:
@@ -130,34 +185,51 @@ def _pair(real: Variable, imaginary: Variable) -> Variable:
     return Variable(real.shape, True, read, "as real and imaginary parts")
 
 
-def _named(variables: dict[str, Variable], wanted: str, arrays: dict[str, Variable]) -> Variable:
-    by_path = {name.replace("/", "."): each for name, each in variables.items()}
+def _named(
+    variables: dict[str, Variable], wanted: str, arrays: dict[str, Variable]
+) -> tuple[str, Variable]:
+    by_path = {name.replace("/", "."): name for name in variables}
 
-    def find(name: str) -> Variable | None:
-        return variables.get(name) or by_path.get(name.strip(" /").replace("/", "."))
+    def find(name: str) -> str:
+        return name if name in variables else by_path.get(name.strip(" /").replace("/", "."), "")
 
-    if variable := find(wanted):
-        return variable
-    real, _, imaginary = map(find, wanted.partition(","))
+    if name := find(wanted):
+        return name, variables[name]
+    if each := {n: v for n, v in arrays.items() if re.sub(r"\{\d+\}", "", n) == wanted}:
+        kinds = {v.shape: (n, v) for n, v in reversed(each.items())}
+        raise ValueError(
+            f"the elements of {wanted!r} differ in shape, as {_listed(dict(kinds.values()))}; "
+            "name one with --variable, or save those of one shape together"
+        )
+    first, _, second = map(find, wanted.partition(","))
+    real, imaginary = variables.get(first), variables.get(second)
     if not real or not imaginary:
         raise ValueError(
             f"it has no array of numbers named {wanted!r}; --variable takes {_listed(arrays)}"
         )
     if not _are_parts(real, imaginary):
         raise ValueError(f"--variable {wanted} must name two real arrays of one shape")
-    return _pair(real, imaginary)
+    return f"{first},{second}", _pair(real, imaginary)
 
 
 def _evident(arrays: dict[str, Variable]) -> tuple[str, str]:
     if not arrays:
         raise ValueError("it holds no array of numbers")
+    arrays = {
+        name: each
+        for name, each in arrays.items()
+        if each.is_complex or not meaning(_split(name)[1])
+    } or arrays
     if len(arrays) == 1:
         return next(iter(arrays)), ""
     complex_names = [name for name, each in arrays.items() if each.is_complex]
     if "cir" in arrays and ("cir" in complex_names or not complex_names):
         return "cir", "by its name"
     largest = max(math.prod(each.shape) for each in arrays.values())
-    if len(complex_names) == 1 and math.prod(arrays[complex_names[0]].shape) == largest:
+    if len(complex_names) == 1 and (
+        math.prod(arrays[complex_names[0]].shape) == largest
+        or _split(complex_names[0])[1] in ("a", "coeff")
+    ):
         return complex_names[0], "the only complex array"
     raise ValueError(
         f"it holds several arrays: {_listed(arrays)}. Choose one with --variable NAME, "

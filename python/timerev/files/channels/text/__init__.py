@@ -25,22 +25,47 @@ def load(path: Path, options: ReadOptions) -> Raw:
     columns = assign(table, stated)
     values, leads, form = signals(table, columns)
     notes += (*table.notes, f"values are {form}")
-    if pairs := _s_parameters(leads):
-        chosen, note = ports.choose(pairs, variable, options.rx)
+    found = [re.search(r"\bs (\d)(\d)\b", lead.label) for lead in leads]
+    traces = [(int(match[1]), int(match[2])) if match else None for match in found]
+    if pairs := _s_parameters(traces, leads, values, variable):
+        places, note = ports.choose(list(pairs), variable, options.rx, options.receivers)
+        chosen = [_one_trace(list(pairs.values())[place], leads, values) for place in places]
         notes += (note,)
     else:
         chosen = _choose(leads, variable)
         notes += (f"kept {variable}",) * bool(variable)
     values, leads = values[:, chosen], [leads[i] for i in chosen]
     raw = _arrange(table, columns, values, leads[0].axis if len(leads) > 1 else None, options)
+    if any(traces) and raw.coordinate is not None and raw.domain == "frequency":
+        # An analyser's sweep is never in FFT order, even if it starts at 0 Hz.
+        raw = replace(raw, dc="centre")
     return replace(raw, notes=notes + raw.notes, by_ports=bool(pairs))
 
 
-def _s_parameters(leads: list[Column]) -> list[ports.Pair]:
-    """The ports of each signal, if they are an analyser's, whose reflections are not antennas."""
-    found = [re.search(r"\bs (\d)(\d)\b", lead.label) for lead in leads]
-    pairs = [(int(match[1]), int(match[2])) for match in found if match]
-    return pairs if len(set(pairs)) == len(leads) > 1 else []
+def _s_parameters(
+    traces: list[ports.Pair | None], leads: list[Column], values: np.ndarray, variable: str | None
+) -> dict[ports.Pair, list[int]]:
+    """The signals of each pair of ports, if they are an analyser's: reflections are no antennas."""
+    pairs = {pair: [i for i, each in enumerate(traces) if each == pair] for pair in traces if pair}
+    if len(pairs) == len(leads):
+        return pairs if len(leads) > 1 else {}
+    if variable and not re.fullmatch(r"(?i)(\s*s\d\d\s*,?)+", variable):
+        return {}
+    # One parameter alone may have been measured at each antenna in turn.
+    repeated = any(re.search(r"\b(trc|trace|mem)\b", lead.label) for lead in leads)
+    repeated |= bool((values == values[:, :1]).all())
+    reflections = any(receiver == sender for receiver, sender in pairs)
+    return pairs if repeated or reflections or variable else {}
+
+
+def _one_trace(places: list[int], leads: list[Column], values: np.ndarray) -> int:
+    if not np.allclose(values[:, places], values[:, places[:1]], 1e-6, 0, equal_nan=True):
+        names = ", ".join(leads[i].label.replace(" ", "") for i in places)
+        raise ValueError(
+            f"its traces of one parameter differ ({names}); list the antennas with --variable, "
+            "or skip the others in --columns"
+        )
+    return places[0]
 
 
 def _choose(leads: list[Column], variable: str | None) -> list[int]:

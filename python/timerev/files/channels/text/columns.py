@@ -3,10 +3,8 @@
 import re
 from dataclasses import dataclass
 
-SCALES = {
-    "delay": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12},
-    "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12},
-}
+from ..raw import SCALES
+
 UNITS = {*SCALES["delay"], *SCALES["frequency"], "db", "dbm", "deg", "rad", "°", "v", "-", ""}
 VALUES = ("complex", "re", "im", "mag", "db", "power", "deg", "rad", "phase")
 KEYS = {"realization": "realizations", "antenna": "antennas", "rx": "rx"}

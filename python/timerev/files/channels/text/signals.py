@@ -63,6 +63,19 @@ def _infer(table: Table, columns: list[Column]) -> list[Column]:
         sure, role = bool(roles & {*POSITIONS}), "skip"
     else:
         sure, role = len(unknown) == 1 or all(columns[i].axis for i in unknown), "re"
+    rises = len(table.values) >= 8 and (np.diff(table.values[:, 0].real) > 0).all()
+    unnamed = bool(rises) and unknown[:1] == [0] and len(unknown) > 1 and not sure
+    if role == "re" and len(unknown) == 1 + unnamed and (unnamed or "frequency" in roles):
+        raise ValueError(
+            f"{title(table, unknown[-1])} is one real number for each frequency or delay, with no "
+            "phase, and magnitudes alone do not describe a channel. Export magnitude and phase; "
+            "or, for a real impulse response, give --columns delay:ns,re"
+        )
+    if unnamed:
+        raise ValueError(
+            f"from line {table.lines[0]}, {title(table, 0)} rises like a frequency or a delay; name "
+            "the columns with --columns, such as frequency:Hz,db,deg or delay:ns,re,im"
+        )
     if unknown and not sure:
         which = title(table, unknown[0]) if len(unknown) == 1 else f"{len(unknown)} real columns"
         raise ValueError(

@@ -1,0 +1,200 @@
+"""Frequencies, times and path delays that a file stores beside its array."""
+
+import itertools
+import math
+import re
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from .evidence import examine
+from .raw import SCALES, Beside, Raw, ReadOptions
+
+_NAMES = re.compile(
+    r"(?:(?P<frequency>f|freqs?|frequency|frequencies)|(?P<time>t|times?)"
+    r"|(?P<delay>(?:path_?)?(?:taus?|delays?|toa)))"
+    r"(?:_?(?:axis|vec|vector|list))?(?:_?(?P<unit>[kmgt]?hz|[munp]?s))?"
+)
+# No room's echoes last longer, and time stamps do.
+_LONGEST = 1e-4
+_SIONNA = "Sionna's receivers and time steps are the realizations"
+
+
+def meaning(name: str) -> tuple[str, float | None] | None:
+    """The quantity that a variable's own name stands for, and its unit in Hz or seconds."""
+    found = _NAMES.fullmatch(name.lower())
+    if not found or name.lower() in ("fs", "ts"):
+        return None
+    quantity = next(each for each in ("frequency", "time", "delay") if found[each])
+    return quantity, SCALES["frequency" if found["frequency"] else "delay"].get(found["unit"])
+
+
+def used(raw: Raw, options: ReadOptions) -> Raw:
+    """With what the first fitting neighbour states: taps' or tones' places, or paths' delays."""
+    for other in raw.beside:
+        domain = "frequency" if other.quantity == "frequency" else "time"
+        if (options.domain or ("frequency" if options.dc else domain)) != domain:
+            continue
+        found = _traced(raw, other, options) or _along_an_axis(raw, other, domain, options)
+        if found:
+            note = f"{other.name!r} gives the {other.quantity} of each value"
+            return replace(found, domain=domain, notes=(*found.notes, note))
+    return replace(raw, notes=raw.notes + tuple(f"{b.name!r} is not used" for b in raw.beside))
+
+
+def _traced(raw: Raw, other: Beside, options: ReadOptions) -> Raw | None:
+    """The layouts of Sionna and QuaDRiGa."""
+    gains, delays, shape = raw.values, other.values, raw.values.shape
+    if other.quantity != "delay":
+        return None
+    if gains.ndim in (5, 6, 7):
+        # ([batch,] rx, rx antenna, tx, tx antenna, path[, time]); an array may share its delays.
+        full = (1,) * (gains.ndim < 7) + shape + (1,) * (gains.ndim < 6)
+        shared = (*full[:2], 1, full[3], 1, full[5])
+        forms = {full[:6]: full[:6], (*full[:2], full[3], full[5]): shared}
+        form = forms.get((1,) * (gains.ndim < 7) + delays.shape)
+        if not form:
+            return None
+        delays = np.broadcast_to(_seconds(other, 1).reshape(*form, 1), full)
+        if options.axes:
+            return replace(raw, delays=delays.reshape(shape))
+        size = (-1, full[2], full[3] * full[4], full[5])
+        gains, delays = (
+            np.moveaxis(each.reshape(full), 6, 2).reshape(size) for each in (gains, delays)
+        )
+        notes = (*raw.notes, _SIONNA)
+        notes += (f"warning: its {full[3]} transmitters are joined into one array",) * (full[3] > 1)
+        axes = ("realizations", "rx", "antennas", "taps")
+        return replace(raw, values=gains, delays=delays, axes=axes, notes=notes)
+    if raw.name.startswith("coeff") and other.name.endswith("delay") and gains.ndim in (3, 4):
+        # (rx, tx, path[, snapshot]); all antennas may share their delays.
+        if delays.shape != shape and delays.squeeze().shape != gains[0, 0].squeeze().shape:
+            return None
+        delays = _seconds(other, 1).reshape(shape if delays.shape == shape else shape[2:])
+        delays = np.broadcast_to(delays, shape)
+        if shape[2] > 1 and _spread(delays, 2) < max(_spread(delays, 0), _spread(delays, 1)):
+            return None
+        return replace(
+            raw, delays=delays, axes=("rx", "antennas", "taps", "realizations")[: gains.ndim]
+        )
+    return None
+
+
+def _along_an_axis(raw: Raw, other: Beside, domain: str, options: ReadOptions) -> Raw | None:
+    shape, numbers = raw.values.shape, other.values.squeeze()
+    fits = [
+        axes
+        for axes in itertools.combinations(range(len(shape)), numbers.ndim)
+        if tuple(shape[axis] for axis in axes) == numbers.shape
+    ]
+    stamps = other.quantity == "time" and not np.ptp(numbers) * (other.unit or 1) < _LONGEST
+    if stamps or (numbers.ndim > 1 and other.quantity != "delay"):
+        return None
+    if not fits and other.quantity == "delay" and raw.name in ("a", "coeff"):
+        raise ValueError(f"its delays {other.values.shape} do not fit its gains {shape}")
+    names = _names(raw, options)
+    axis = _axis(raw, other, fits, names) if fits else None
+    if axis is None:
+        return None
+    fits = [axes for axes in fits if axis in axes]
+    if len(fits) > 1:
+        # Antennas may share their delays, and realizations do not.
+        fits = [axes for axes in fits if names.get("antennas", len(shape) - 2) not in axes]
+    if len(fits) != 1:
+        raise ValueError(f"{other.name!r} fits its shape {shape} in several ways; save them alike")
+    spread_out = [length if each in fits[0] else 1 for each, length in enumerate(shape)]
+    rows = np.moveaxis(numbers.reshape(spread_out), axis, -1).reshape(-1, shape[axis])
+    steps = np.diff(rows[0])
+    even = (rows == rows[0]).all() and steps.min() > 0 and np.ptp(steps) < 0.02 * steps.mean()
+    raw, seen = replace(raw, taps_axis=axis), examine(raw.values, axis)
+    # A file may hold both responses, of one length.
+    contrary = seen.taps and seen.compaction < 1 and not seen.partial_band
+    if domain == "frequency":
+        cir = (contrary or raw.name == "cir") and not (options.domain or options.dc)
+        return None if cir else _swept(raw, other, bool(even), options)
+    if (even and (seen.tones or seen.guarded) and not options.domain) or (
+        other.quantity == "time" and not even
+    ):
+        return None
+    if even and not other.is_paths:
+        if not other.unit and np.ptp(numbers) >= _LONGEST:
+            return None
+        rate = 1 / (steps.mean() * (other.unit or 1))
+        stated = options.sample_rate or raw.sample_rate or rate
+        if other.quantity == "time" or abs(stated / rate - 1) < 0.01:
+            return replace(raw, sample_rate=raw.sample_rate or float(rate))
+    seconds = _seconds(other, _LONGEST).reshape(spread_out)
+    return replace(raw, delays=np.broadcast_to(seconds, shape))
+
+
+def _names(raw: Raw, options: ReadOptions) -> dict[str, int]:
+    """The place of each axis that has a name."""
+    names, shape = list(options.axis_lengths or raw.axes or ()), raw.values.shape
+    places = [axis for axis, length in enumerate(shape) if length > 1 or len(names) == len(shape)]
+    return dict(zip(names, places, strict=True)) if len(names) == len(places) else {}
+
+
+def _axis(
+    raw: Raw, other: Beside, fits: list[tuple[int, ...]], names: dict[str, int]
+) -> int | None:
+    """The axis of taps, tones or paths, if `other` runs along it."""
+    shape = raw.values.shape
+    covered = sorted({axis for axes in fits for axis in axes})
+    if names:
+        return names["taps"] if names["taps"] in covered else None
+    long = [axis for axis, length in enumerate(shape) if length > 1]
+    seen = {axis: examine(raw.values, axis) for axis in long}
+    clear = [a for a in long if seen[a].tones or (seen[a].taps and seen[a].length >= 8)]
+    if long[-1] not in covered and clear and not set(clear) & set(covered):
+        return None if long[-1] in clear or other.quantity != "delay" else _unclear(other, shape)
+    if len(covered) == 1:
+        return covered[0]
+    if other.values.squeeze().ndim == 1:
+        both = [axis for axis in covered if axis in clear]
+        return both[0] if len(both) == 1 else long[-1] if raw.kind.startswith("NumPy") else None
+    if covered[-1] == long[-1]:
+        delays = np.where(other.values < 0, np.nan, other.values).squeeze()
+        if np.argmax([_spread(delays, a) for a in range(delays.ndim)]) == delays.ndim - 1:
+            return long[-1]
+    return _unclear(other, shape)
+
+
+def _unclear(other: Beside, shape: tuple[int, ...]) -> NoReturn:
+    raise ValueError(
+        f"{other.name!r} {other.values.shape} holds delays, but nothing says which axis of "
+        f"{shape} counts the paths; name it taps in --axes"
+    )
+
+
+def _spread(delays: np.ndarray, axis: int) -> float:
+    return float(np.nansum(np.fmax.reduce(delays, axis) - np.fmin.reduce(delays, axis))) * (
+        delays.shape[axis] / delays.size
+    )
+
+
+def _seconds(other: Beside, longest: float) -> np.ndarray:
+    """The delays, NaN where they are negative padding."""
+    delays = np.where(other.values < -1e-12, np.nan, np.maximum(other.values, 0))
+    if not other.unit and (delays >= longest).any():
+        raise ValueError(
+            f"{other.name!r} holds delays in no known unit; save it in seconds, or as delay_ns"
+        )
+    return delays * (other.unit or 1)
+
+
+def _swept(raw: Raw, other: Beside, even: bool, options: ReadOptions) -> Raw | None:
+    hertz = other.values.ravel() * (other.unit or 1)
+    if raw.values.dtype.kind != "c" and not (options.axes or options.domain or options.dc):
+        raise ValueError(
+            f"it has one real number for each of {other.name!r}, and so no phase; magnitudes "
+            "alone do not describe a channel"
+        )
+    if not (other.unit or np.abs(hertz).max() >= (1e5 if hertz.min() < 0 else 1e7)):
+        # Without a unit it still shows that they are tones, and their order.
+        return replace(raw, dc="centre" if even and hertz[0] else None)
+    step = np.ptp(hertz) / (len(hertz) - 1)
+    whole = math.isclose(options.sample_rate or 0, len(hertz) * step, abs_tol=1.5 * step)
+    if options.dc and (whole or options.dc == "first" or not even):
+        return replace(raw, sample_rate=raw.sample_rate or len(hertz) * float(step))
+    return replace(raw, coordinate=hertz)
