@@ -74,6 +74,7 @@ _BLOCKS = (
     "imperfect_estimate",
     "miso_channel",
     "miso_link",
+    "nearby_channel",
     "one_tap_receiver",
     "pilot_correction",
     "power_meter",

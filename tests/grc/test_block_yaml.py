@@ -27,6 +27,7 @@ for name in PRECODERS:
 CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BLOCKS}
 # A block's ID is text on the canvas.
 CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
+CANVAS_DEFAULTS["nearby_channel"] = CANVAS_DEFAULTS["imperfect_estimate"]
 CANVAS_DEFAULTS["transmitter"]["clock"] = ""
 CANVAS_DEFAULTS["miso_link"] = {"length_tag": ""}
 # A text field is left out by leaving it empty.
@@ -79,6 +80,7 @@ MODES = [
     ("miso_link", {"scheme": "mmse", "sweep_db": "[0, 3]", "snr_db": 5}, [1, 132], [2]),
     ("miso_link", {"scheme": "tr", "antennas": 8, "sweep_db": "range(-4, 5, 2)"}, [1, 264], [5]),
     ("miso_link", {"eq_length": 9, "sweep_db": "[3]", "modulation": "stock_qpsk"}, [1, 132], [1]),
+    ("nearby_channel", {"source": "cirs", "antennas": 2, "cir_length": 3}, [6], [6]),
     ("imperfect_estimate", {}, [132], [132]),
     ("imperfect_estimate", {"antennas": 2, "cir_length": 9, "estimate_error": -10}, [18], [18]),
     ("pilot_correction", {"pilots": 4, "correct_phase": "False"}, [1, 1], [1]),
@@ -166,6 +168,8 @@ BAD_VALUES = [
     ("miso_link", {"sweep_db": 3}, "ndim(sweep_db)"),
     ("miso_link", {"sweep_db": "[0, numpy.nan]"}, "isfinite(sweep_db)"),
     ("imperfect_estimate", {"doppler": 10, "age": 0.01}, "bool(source)"),
+    ("nearby_channel", {}, "isidentifier"),
+    ("nearby_channel", {"distance": -1}, "distance >= 0"),
     ("imperfect_estimate", {"source": "the source"}, "isidentifier"),
     ("imperfect_estimate", {"estimate_error": 200}, "estimate_error <="),
     *[("imperfect_estimate", {key: -1}, f"{key} >= 0") for key in ["doppler", "age", "seed"]],
@@ -264,7 +268,7 @@ def test_mode_makes_a_block_with_the_ports_shown(
 ):
     monkeypatch.chdir(tmp_path)
     np.save("room.npy", [[0, 1, 0.5j, 0.1], [0, -1, 0.3, 0.2j]])
-    canvas = Canvas(platform, name, parameters)
+    canvas = Canvas(platform, name, parameters, {"cirs": f"[{CIR}]"})
     shown = canvas.block
     assert [port.vlen for port in stream_ports(shown.active_sinks)] == inputs
     assert [port.vlen for port in stream_ports(shown.active_sources)] == outputs

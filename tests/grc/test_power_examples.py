@@ -5,7 +5,9 @@ import pytest
 import yaml
 from gnuradio import timerev
 from gnuradio.timerev.core.channels import FadingChannels
+from gnuradio.timerev.core.streams import Purpose
 from grc.companion import ROOT
+from scipy.special import j0
 
 PROFILE = timerev.profile("model2", 2.5)
 ANTENNAS, SEED, SYMBOLS, REALIZATIONS = 4, 1, 10_000, 20
@@ -41,13 +43,16 @@ def displayed(examples, name, displays, folder, also, vlen=1, copies=1):
     return {display: np.squeeze(inputs) for display, inputs in shown.items()}, extra
 
 
-def pulse_powers(scheme, eq_length, receiver_seed):
-    """Mean signal, ISI and total power of the pulse behind the channels of `receiver_seed`."""
-    sounded, heard = (FadingChannels(PROFILE, ANTENNAS, seed) for seed in (SEED, receiver_seed))
+def pulse_powers(scheme, eq_length, distance):
+    """Mean signal, ISI and total power of the pulse at a distance from the intended receiver."""
+    sounded = FadingChannels(PROFILE, ANTENNAS, SEED)
+    other = FadingChannels(PROFILE, ANTENNAS, SEED, Purpose.UNINTENDED_CHANNEL)
+    a = j0(2 * np.pi * distance)
     powers = []
     for realization in range(REALIZATIONS):
         design = timerev.design(sounded.draw(realization), scheme, eq_length)
-        taps = np.abs(design.pulse(heard.draw(realization))) ** 2
+        heard = a * sounded.draw(realization) + np.sqrt(1 - a * a) * other.draw(realization)
+        taps = np.abs(design.pulse(heard)) ** 2
         powers.append([taps[design.delay], np.delete(taps, design.delay).sum(), taps.sum()])
     return np.mean(powers, axis=0)
 
@@ -75,7 +80,7 @@ def test_spatial_focusing_shows_the_powers_of_the_pulses(examples, tmp_path):
         examples, "spatial_focusing", displays, tmp_path, also="top.tr_theory, top.etr_theory"
     )
     for scheme, eq_length in [("tr", None), ("etr", 97)]:
-        intended, unintended = (pulse_powers(scheme, eq_length, seed) for seed in (SEED, SEED + 1))
+        intended, unintended = (pulse_powers(scheme, eq_length, d) for d in (0, 0.38))
         assert shown[f"{scheme}_intended_powers"] == pytest.approx(intended, rel=0.01)
         # The weak unintended signal has a standard error of sqrt(2 ISI / signal / symbols): 1.2 %.
         signal, *rest = shown[f"{scheme}_unintended_powers"]
@@ -84,10 +89,40 @@ def test_spatial_focusing_shows_the_powers_of_the_pulses(examples, tmp_path):
         effective, _, apparent = decibels(intended / unintended)
         assert shown[f"{scheme}_focusing"][0] == pytest.approx(effective, abs=0.2)
         assert shown[f"{scheme}_focusing"][1] == pytest.approx(apparent, abs=0.05)
-    leak = np.sum(PROFILE**2)
-    effective, apparent = decibels([ANTENNAS / leak, ANTENNAS + 1 - leak])
+    shared, squares = j0(2 * np.pi * 0.38) ** 2, np.sum(PROFILE**2)
+    leak = shared * ANTENNAS + (1 - shared) * squares
+    effective, apparent = decibels(
+        [ANTENNAS / leak, (ANTENNAS + 1 - squares) / (leak + 1 - squares)]
+    )
     assert tr_text == f"effective {effective:.2f} dB, apparent {apparent:.2f} dB"
     assert f"{decibels(ANTENNAS):.2f} dB" in etr_text
+
+
+def test_the_distance_slider_begins_new_means_at_once(examples, tmp_path):
+    meters = "[top.tr_intended_meter, top.tr_unintended_meter, top.etr_unintended_meter]"
+    slider = "top._distance_win.findChild(__import__('PyQt5.Qt').Qt.QSlider)"
+    count = "top.tr_unintended_meter.realizations()"
+    settled = [
+        {"until": f"{count} < 20"},
+        {
+            "until": f"min(meter.realizations() for meter in {meters}) >= 20",
+            "read": f"top.tr_theory, [(m.realizations(), m.signal_power()) for m in {meters}]",
+        },
+    ]
+    steps = [{"until": f"{count} >= 20"}, {"slide": {"distance": 0.2}}, *settled]
+    readings = examples.run_qt(
+        "spatial_focusing", [*steps, {"read": f"{slider}.setValue(0)"}, *settled], tmp_path
+    )
+    for distance, (text, shown) in [(0.2, readings[3]), (0, readings[6])]:
+        shared = j0(2 * np.pi * distance) ** 2
+        leak = shared * ANTENNAS + (1 - shared) * np.sum(PROFILE**2)
+        assert text.startswith(f"effective {decibels(ANTENNAS / leak):.2f} dB")
+        settings = [("tr", None, 0), ("tr", None, distance), ("etr", 97, distance)]
+        for (bursts, signal), (scheme, eq_length, place) in zip(shown, settings, strict=True):
+            core = timerev.theory.measure(
+                PROFILE, ANTENNAS, scheme, eq_length, None, bursts, SEED, distance=place
+            )
+            assert signal == pytest.approx(core.unintended_signal.value, rel=0.01)
 
 
 def test_equalizer_length_plots_the_powers_of_the_pulses(examples, tmp_path):

@@ -1,7 +1,9 @@
 from typing import Any
 
+import numpy as np
+
 from ..core import checks
-from ..core.channels import Channels, FadingChannels
+from ..core.channels import Channels, FadingChannels, StoredChannels
 from ..core.profiles import k_factor_db, profile, spacing
 from .base import WORK_DONE, Block, Buffers, channel_state
 
@@ -23,6 +25,18 @@ class ChannelStream(Block):
         for index in range(count):
             outputs[0][index] = self._channels.draw(self._first + done + index).ravel()
         return count or WORK_DONE
+
+
+def channels_of(source: Any) -> tuple[Channels, int]:
+    """The set behind a source block or an array, and the number of its first realization."""
+    if isinstance(source, ChannelStream):
+        return source._channels, source._first
+    if np.ndim(source) != 3:
+        raise TypeError(
+            "source must be a channel source block, or an array of "
+            f"(realizations, antennas, taps), not {type(source).__name__}"
+        )
+    return StoredChannels(source, "none"), 0
 
 
 class channel_source(ChannelStream):

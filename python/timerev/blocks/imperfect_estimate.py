@@ -1,16 +1,14 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pmt
 
 from ..core import checks
 from ..core.ageing import ageing_of
-from ..core.channels import StoredChannels
 from ..core.csi import EstimateErrors
 from ..core.streams import Purpose, key
 from .base import Block, Buffers, channel_state
-from .channel_source import ChannelStream
+from .channel_source import channels_of
 from .runtime import tags
 
 _RECEIVER_GAINS = ("ideal", "predicted")
@@ -62,15 +60,7 @@ class imperfect_estimate(Block):
                 raise ValueError("give either source, or antennas and cir_length")
             self._shape = checks.antennas(antennas), checks.cir_length(cir_length)
         else:
-            if isinstance(source, ChannelStream):
-                channels, self._first = source._channels, source._first
-            elif np.ndim(source) == 3:
-                channels = StoredChannels(source, "none")
-            else:
-                raise TypeError(
-                    "source must be a channel source block, or an array of "
-                    f"(realizations, antennas, taps), not {type(source).__name__}"
-                )
+            channels, self._first = channels_of(source)
             for name, given in (("antennas", antennas), ("cir_length", cir_length)):
                 if given not in (None, actual := getattr(channels, name)):
                     raise ValueError(f"{name} must match source, which has {actual}, not {given}")

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import streams
 from .channels import Channels, FadingChannels, StoredChannels, mean_energy
+from .streams import Purpose
 
 # With fewer, a covariance is too low in rank, and fresh scattering would resemble the old.
 _SAMPLES_PER_DIMENSION = 4
@@ -16,7 +17,9 @@ class Ageing(Protocol):
     # The set's mean energy per antenna.
     energy: float
 
-    def parts(self, cir: np.ndarray, seed: int, realization: int) -> tuple[np.ndarray, np.ndarray]:
+    def parts(
+        self, cir: np.ndarray, seed: int, realization: int, purpose: Purpose = Purpose.AGEING
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The part of `cir` that does not age, and an independent draw of the other part."""
 
 
@@ -36,8 +39,10 @@ class _Model:
     def __init__(self, channels: FadingChannels) -> None:
         self._channels = channels
 
-    def parts(self, cir: np.ndarray, seed: int, realization: int) -> tuple[np.ndarray, np.ndarray]:
-        fresh = self._channels.scattered(seed, realization, streams.Purpose.AGEING)
+    def parts(
+        self, cir: np.ndarray, seed: int, realization: int, purpose: Purpose = Purpose.AGEING
+    ) -> tuple[np.ndarray, np.ndarray]:
+        fresh = self._channels.scattered(seed, realization, purpose)
         return self._channels.steady(realization), fresh
 
 
@@ -62,8 +67,10 @@ class _Measured:
             between_taps.add(some.reshape(-1, taps))
         self._antennas, self._taps = between_antennas.root(), between_taps.root()
 
-    def parts(self, cir: np.ndarray, seed: int, realization: int) -> tuple[np.ndarray, np.ndarray]:
-        white = streams.gaussian(seed, realization, streams.Purpose.AGEING, cir.shape)
+    def parts(
+        self, cir: np.ndarray, seed: int, realization: int, purpose: Purpose = Purpose.AGEING
+    ) -> tuple[np.ndarray, np.ndarray]:
+        white = streams.gaussian(seed, realization, purpose, cir.shape)
         fresh = _coloured(_coloured(white, self._taps).T, self._antennas).T
         return np.zeros(()), fresh * np.sqrt(len(cir) * mean_energy(cir.astype(np.complex128)))
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from . import checks, profiles
+from .ageing import ageing_of
 from .channels import FadingChannels
+from .distance import likeness, nearby
 from .means import Estimate, Means
 from .precoding import scheme_of
-from .streams import Purpose
 
 
 def split_power(pulse: np.ndarray, delay: int) -> tuple[float, float]:
@@ -56,11 +57,12 @@ def measure(
     realizations: int = 1000,
     seed: int = 0,
     rate_backoff: int | None = None,
+    distance: float | None = None,
 ) -> Powers:
     """The mean `Powers` of a scheme's pulse c over Rayleigh fading channels.
 
     Signal power is |c[delay]|^2, and ISI the rest of |c|^2. The unintended receiver has
-    independent channels of the same profile, and its "signal" is what it gets at the focusing
+    other channels of the same profile, and its "signal" is what it gets at the focusing
     instant. With a back-off, only the samples that a receiver takes count.
 
     Args:
@@ -69,10 +71,12 @@ def measure(
         scheme, eq_length, noise_power, rate_backoff: as for `design`.
         realizations: how many channels, at least 2.
         seed: gives the channels that the error-rate engines draw from it.
+        distance: of the unintended receiver, in wavelengths. Its channel is a h + sqrt(1 - a^2) e,
+            with a = J0(2 pi distance) and e independent. None gives it e alone.
     """
     tap_powers = profiles.normalized(profile)
     intended = FadingChannels(tap_powers, antennas, seed)
-    unintended = FadingChannels(tap_powers, antennas, seed, Purpose.UNINTENDED_CHANNEL)
+    kept, field = likeness(distance), ageing_of(intended)
     settings = scheme_of(scheme).recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
     means = Means(6)
@@ -80,7 +84,7 @@ def measure(
         cir = intended.draw(realization)
         precoder = settings.apply(cir, realization)
         powers: list[float] = []
-        for channel in (cir, unintended.draw(realization)):
+        for channel in (cir, nearby(cir, kept, field, seed, realization)):
             signal, isi = split_power(*precoder.symbol_pulse(channel))
             powers += [signal, isi, signal + isi]
         means.add(powers)
