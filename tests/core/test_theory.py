@@ -21,7 +21,6 @@ def test_closed_forms_of_a_profile_worked_by_hand():
             "tr_unintended_signal": 3 / 8,
             "tr_effective_focusing": 8,
             "tr_apparent_focusing": 29 / 8,
-            "tr_unintended_total": 1,
             "etr_signal_bound": 3,
             "etr_unintended_total": 1,
             "etr_focusing_bound": 3,

@@ -115,7 +115,10 @@ class Block(gr.basic_block):
         enter_thread(self)
         self.gateway.set_relative_rate(1, 1)
         for port, item in enumerate(self._output_types):
-            if item == SAMPLE:
+            at_minimum = self.gateway.max_output_buffer(port) == self.gateway.min_output_buffer(
+                port
+            )
+            if item == SAMPLE or at_minimum:
                 allow_large_buffer(self.gateway, port)
         # This holds after unlock() too, which empties the buffers and counts items from 0 again.
         with self._lock:

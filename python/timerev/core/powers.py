@@ -10,7 +10,12 @@ from .ageing import ageing_of
 from .channels import FadingChannels
 from .distance import likeness, nearby
 from .means import Estimate, Means
+from .multiuser import MultiuserPrecoder
 from .precoding import scheme_of
+from .scheme import Recipe
+from .streams import user_seed
+
+_NOTHING = Estimate(0.0, 0.0, 0.0)
 
 
 def split_power(pulse: np.ndarray, delay: int) -> tuple[float, float]:
@@ -24,7 +29,7 @@ def split_power(pulse: np.ndarray, delay: int) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Powers:
-    """Mean powers in units of rho Gamma, and ratios of those means. All are linear.
+    """Mean powers per user in units of rho Gamma, and ratios of those means. All are linear.
 
     Attributes:
         realizations, eq_length: the settings used; the latter is None without an equalizer.
@@ -33,6 +38,9 @@ class Powers:
         signal_to_isi: signal / isi.
         effective_focusing: signal / unintended_signal.
         apparent_focusing: total / unintended_total.
+        iui: inter-user interference, the power of the other users' streams. Both totals hold it.
+        sum_rate: of all users, sum log2(1 + signal / (isi + iui + noise_power)) in bits a symbol,
+            as a mean over channels; None without noise.
     """
 
     realizations: int
@@ -46,6 +54,8 @@ class Powers:
     signal_to_isi: Estimate
     effective_focusing: Estimate
     apparent_focusing: Estimate
+    iui: Estimate = _NOTHING
+    sum_rate: Estimate | None = None
 
 
 def measure(
@@ -58,6 +68,7 @@ def measure(
     seed: int = 0,
     rate_backoff: int | None = None,
     distance: float | None = None,
+    users: int | None = None,
 ) -> Powers:
     """The mean `Powers` of a scheme's pulse c over Rayleigh fading channels.
 
@@ -73,21 +84,31 @@ def measure(
         seed: gives the channels that the error-rate engines draw from it.
         distance: of the unintended receiver, in wavelengths. Its channel is a h + sqrt(1 - a^2) e,
             with a = J0(2 pi distance) and e independent. None gives it e alone.
+        users: K, served at once as by `design_multiuser`, whose schemes and functions it then
+            takes. Each user has an unintended receiver, which listens to that user's stream.
     """
     tap_powers = profiles.normalized(profile)
-    intended = FadingChannels(tap_powers, antennas, seed)
-    kept, field = likeness(distance), ageing_of(intended)
-    settings = scheme_of(scheme).recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
+    count = 1 if users is None else checks.users(users)
+    seeds = [user_seed(checks.seed(seed), user) for user in range(count)]
+    channels = [FadingChannels(tap_powers, antennas, each) for each in seeds]
+    kept, field = likeness(distance), ageing_of(channels[0])
+    chosen = scheme_of(scheme, users=True)
+    if chosen.joint and users is None:
+        raise ValueError(f"users must be given for scheme {chosen.name!r}, which serves several")
+    settings = chosen.recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
-    means = Means(6)
+    means = Means(8)
     for realization in range(realizations):
-        cir = intended.draw(realization)
-        precoder = settings.apply(cir, realization)
-        powers: list[float] = []
-        for channel in (cir, nearby(cir, kept, field, seed, realization)):
-            signal, isi = split_power(*precoder.symbol_pulse(channel))
-            powers += [signal, isi, signal + isi]
-        means.add(powers)
+        cirs = [each.draw(realization) for each in channels]
+        others = [
+            nearby(cir, kept, field, each, realization)
+            for cir, each in zip(cirs, seeds, strict=True)
+        ]
+        precoder = _designed(settings, cirs, realization, alone=users is None)
+        here, there = _user_powers(precoder, cirs), _user_powers(precoder, others)
+        rate = np.log2(1 + here[0] / (here[1] + here[3] + noise_power)).sum() if noise_power else 0
+        signal, isi, total, iui = here.mean(axis=1)
+        means.add([signal, isi, total, *there[:3].mean(axis=1), iui, rate])
     return Powers(
         realizations,
         settings.eq_length,
@@ -100,4 +121,26 @@ def measure(
         signal_to_isi=means.ratio(0, 1),
         effective_focusing=means.ratio(0, 3),
         apparent_focusing=means.ratio(2, 5),
+        iui=means.mean(6),
+        sum_rate=means.mean(7) if noise_power else None,
     )
+
+
+def _designed(
+    settings: Recipe, cirs: list[np.ndarray], realization: int, alone: bool
+) -> MultiuserPrecoder:
+    if not alone:
+        return settings.apply_to_users(np.array(cirs), realization)
+    one = settings.apply(cirs[0], realization)
+    return MultiuserPrecoder(one.taps[None], one.delay, np.array([one.gain]), one.rate_backoff)
+
+
+def _user_powers(precoder: MultiuserPrecoder, cirs: list[np.ndarray]) -> np.ndarray:
+    """Signal, ISI, total and inter-user power, as (4, users), of stream k behind `cirs[k]`."""
+    index, first = divmod(precoder.delay, precoder.rate_backoff)
+    powers = []
+    for user, heard in enumerate(precoder.pulses(cirs)[..., first :: precoder.rate_backoff]):
+        signal, isi = split_power(heard[user], index)
+        iui = sum(np.vdot(part, part).real for part in (heard[:user], heard[user + 1 :]))
+        powers.append((signal, isi, signal + isi + iui, iui))
+    return np.transpose(powers)
