@@ -23,6 +23,8 @@ WIRING = {
     *("cir", "cir_length", "format", "path", "source", "profile", "clock", "guard"),
     *("first_realization", "realization", "channel_energy", "correct_phase", "estimate_timeout"),
     *("payload", "length_tag", "taps"),
+    # Only powers are measured at an unintended receiver.
+    "distance",
     # The commands take it from the SNR.
     "noise_power",
 }

@@ -24,5 +24,6 @@ def likeness(distance: Any) -> float:
 def nearby(cir: np.ndarray, kept: float, field: Ageing, seed: int, realization: int) -> np.ndarray:
     """A complex64 channel whose scattered part has the correlation `kept` with that of `cir`."""
     steady, fresh = field.parts(cir, seed, realization, Purpose.UNINTENDED_CHANNEL)
-    scattered = kept * (cir.astype(np.complex128) - steady) + math.sqrt(1 - kept**2) * fresh
-    return (steady + scattered).astype(np.complex64, order="C")
+    if kept:
+        fresh = kept * (cir.astype(np.complex128) - steady) + math.sqrt(1 - kept**2) * fresh
+    return (steady + fresh).astype(np.complex64, order="C")

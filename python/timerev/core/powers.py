@@ -1,5 +1,6 @@
 """Signal and interference power: of one pulse, and as means over channel realizations."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from .scheme import Recipe
 from .streams import user_seed
 
 _NOTHING = Estimate(0.0, 0.0, 0.0)
+# For each user: signal, ISI, total and inter-user power.
+_UserPowers = list[tuple[float, float, float, float]]
 
 
 def split_power(pulse: np.ndarray, delay: int) -> tuple[float, float]:
@@ -97,6 +100,7 @@ def measure(
         raise ValueError(f"users must be given for scheme {chosen.name!r}, which serves several")
     settings = chosen.recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
+    receive = _alone if users is None else _together
     means = Means(8)
     for realization in range(realizations):
         cirs = [each.draw(realization) for each in channels]
@@ -104,11 +108,12 @@ def measure(
             nearby(cir, kept, field, each, realization)
             for cir, each in zip(cirs, seeds, strict=True)
         ]
-        precoder = _designed(settings, cirs, realization, alone=users is None)
-        here, there = _user_powers(precoder, cirs), _user_powers(precoder, others)
-        rate = np.log2(1 + here[0] / (here[1] + here[3] + noise_power)).sum() if noise_power else 0
-        signal, isi, total, iui = here.mean(axis=1)
-        means.add([signal, isi, total, *there[:3].mean(axis=1), iui, rate])
+        here, there = receive(settings, cirs, others, realization)
+        noise = noise_power or math.inf
+        rate = sum(math.log2(1 + signal / (isi + iui + noise)) for signal, isi, _, iui in here)
+        *intended, iui = (sum(each) / count for each in zip(*here, strict=True))
+        *unintended, _ = (sum(each) / count for each in zip(*there, strict=True))
+        means.add([*intended, *unintended, iui, rate])
     return Powers(
         realizations,
         settings.eq_length,
@@ -126,21 +131,25 @@ def measure(
     )
 
 
-def _designed(
-    settings: Recipe, cirs: list[np.ndarray], realization: int, alone: bool
-) -> MultiuserPrecoder:
-    if not alone:
-        return settings.apply_to_users(np.array(cirs), realization)
-    one = settings.apply(cirs[0], realization)
-    return MultiuserPrecoder(one.taps[None], one.delay, np.array([one.gain]), one.rate_backoff)
+def _alone(settings: Recipe, cirs: list, others: list, realization: int) -> list[_UserPowers]:
+    """The powers at one user, and at the unintended receiver."""
+    precoder = settings.apply(cirs[0], realization)
+    parts = [split_power(*precoder.symbol_pulse(cir)) for cir in cirs + others]
+    return [[(signal, isi, signal + isi, 0.0)] for signal, isi in parts]
 
 
-def _user_powers(precoder: MultiuserPrecoder, cirs: list[np.ndarray]) -> np.ndarray:
-    """Signal, ISI, total and inter-user power, as (4, users), of stream k behind `cirs[k]`."""
+def _together(settings: Recipe, cirs: list, others: list, realization: int) -> list[_UserPowers]:
+    """The powers at several users, and at their unintended receivers."""
+    precoder = settings.apply_to_users(np.array(cirs), realization)
+    return [_user_powers(precoder, cirs), _user_powers(precoder, others)]
+
+
+def _user_powers(precoder: MultiuserPrecoder, cirs: list[np.ndarray]) -> _UserPowers:
+    """Of stream k behind `cirs[k]`."""
     index, first = divmod(precoder.delay, precoder.rate_backoff)
     powers = []
     for user, heard in enumerate(precoder.pulses(cirs)[..., first :: precoder.rate_backoff]):
         signal, isi = split_power(heard[user], index)
         iui = sum(np.vdot(part, part).real for part in (heard[:user], heard[user + 1 :]))
         powers.append((signal, isi, signal + isi + iui, iui))
-    return np.transpose(powers)
+    return powers
