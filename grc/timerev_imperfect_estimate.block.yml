@@ -39,6 +39,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: user
+    label: User
+    dtype: raw
+    default: None
+    hide: ${ 'part' if user is None else 'none' }
 
 inputs:
 -   label: state
@@ -62,6 +67,7 @@ asserts:
 - ${ age >= 0 }
 - ${ receiver_gain in ('ideal', 'predicted') }
 - ${ seed >= 0 }
+- ${ user is None or user in range(64) }
 
 templates:
     imports: from gnuradio import timerev
@@ -75,6 +81,7 @@ templates:
             age=${age},
             receiver_gain=${receiver_gain},
             seed=${seed},
+            user=${user},
         )
     callbacks:
     - set_estimate_error(${estimate_error})
@@ -99,6 +106,7 @@ documentation: |-
     Age (s): the time from the measurement to the burst.
     Receiver Gain: what the One-Tap Receiver divides by. Ideal is the true gain and phase, as from endless pilots. Predicted is what the precoder expects from its estimate. For a finite number of pilots, put a Pilot Correction behind the receiver.
     Seed: the same seed gives the same noise. Blocks in series draw independently and keep the true channel; the last one's Receiver Gain holds.
+    User: which of several users this is, from 0; each has its own noise, even with one seed. A Multi-User Channel Source needs it.
 
     Estimate Error, Doppler, Age and Receiver Gain can change while running. Estimates that already wait in the output buffer keep the old values.
 

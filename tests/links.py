@@ -126,7 +126,8 @@ def limit_calls(parent, items):
     for block in parts(parent):
         limit_calls(block, items)
         if isinstance(block, Block):
-            inlets = [part.block for part in vars(block).values() if isinstance(part, Inlet)]
+            held = [*vars(block).values(), *getattr(block, "inlets", ())]
+            inlets = [part.block for part in held if isinstance(part, Inlet)]
             for each in (block.gateway, *inlets):
                 each.set_max_noutput_items(items)
             # Pacing would round the limit to a power of two, which is the kindest cut.

@@ -75,6 +75,8 @@ _BLOCKS = (
     "miso_channel",
     "miso_link",
     "nearby_channel",
+    "multiuser_channel_source",
+    "multiuser_precoder",
     "one_tap_receiver",
     "pilot_correction",
     "power_meter",

@@ -28,6 +28,10 @@ CANVAS_DEFAULTS |= {name: {"format": timerev.BurstFormat()} for name in RADIO_BL
 # A block's ID is text on the canvas.
 CANVAS_DEFAULTS["imperfect_estimate"] = {"source": "", "antennas": 4, "cir_length": 33}
 CANVAS_DEFAULTS["nearby_channel"] = CANVAS_DEFAULTS["imperfect_estimate"]
+CANVAS_DEFAULTS["multiuser_precoder"] = CANVAS_DEFAULTS["precoder"] | {
+    "users": 2,
+    "noise_power": 0.1,
+}
 CANVAS_DEFAULTS["transmitter"]["clock"] = ""
 CANVAS_DEFAULTS["miso_link"] = {"length_tag": ""}
 # A text field is left out by leaving it empty.
@@ -86,6 +90,13 @@ MODES = [
     ("pilot_correction", {"pilots": 4, "correct_phase": "False"}, [1, 1], [1]),
     ("precoder", {"scheme": "function", "function": "lambda h, n: h"}, [1, 132], [1] * 4),
     ("precoder", {"scheme": "taps", "taps": CIR, "cir": CIR, "delay": 1}, [1], [1] * 2),
+    ("multiuser_channel_source", {}, [], [132] * 2),
+    ("multiuser_channel_source", {"users": 3, "tap_spacing": 10}, [], [36] * 3),
+    ("multiuser_precoder", {}, [1, 1, 132, 132], [1] * 4),
+    ("multiuser_precoder", {"users": 1, "length_tag": "packet_len"}, [1, 132], [1] * 4),
+    ("multiuser_precoder", {"users": 3, "scheme": '"intr"'}, [1] * 3 + [132] * 3, [1] * 4),
+    ("multiuser_precoder", {"cirs": f"[{CIR}] * 3", "scheme": "lambda h, n: h"}, [1] * 3, [1] * 2),
+    ("one_tap_receiver", {"user": 3}, [1], [1]),
     ("one_tap_receiver", {"timing_offset": -3}, [1], [1]),
     *[("power_meter", {"average": each}, [1, 1], [1] * 3) for each in ["True", "False"]],
     *[("ber_sink", {"modulation": each}, [1, 1], [1]) for each in MODULATIONS],
@@ -105,6 +116,9 @@ MODES = [
 
 # Block, parameters, and a part of the assert that must fail.
 BAD_VALUES = [
+    ("multiuser_channel_source", {"users": 65}, "users <= 64"),
+    ("multiuser_precoder", {"users": 5, "scheme": '"mu-etr"'}, "users <= antennas"),
+    ("one_tap_receiver", {"user": -1}, "user in range"),
     ("channel_file_source", {}, "len(path) > 0"),
     ("channel_file_source", {"rx": -1}, "rx >= 0"),
     ("channel_source", {"channel": '"model3"'}, "channel in"),

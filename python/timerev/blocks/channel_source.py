@@ -3,34 +3,50 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.channels import Channels, FadingChannels, StoredChannels
+from ..core.channels import Channels, FadingChannels, StoredChannels, UserChannels
 from ..core.profiles import k_factor_db, profile, spacing
 from .base import WORK_DONE, Block, Buffers, channel_state
 
 
 class ChannelStream(Block):
-    """Emits the realizations of a set in order, one item each; `realizations` = 0 never ends."""
+    """Emits the realizations of a set in order, one item each; `realizations` = 0 never ends.
 
-    def __init__(self, name: str, channels: Channels, realizations: int, first: int) -> None:
+    Each user has an output.
+    """
+
+    def __init__(
+        self, name: str, channels: Channels | UserChannels, realizations: int, first: int
+    ) -> None:
         self._first = checks.whole("first_realization", first, 0)
         self._count = checks.whole("realizations", realizations, 0) or checks.MAX_COUNT
-        self._channels = channels
+        self._sets = channels.sets if isinstance(channels, UserChannels) else (channels,)
         self.antennas, self.cir_length = channels.antennas, channels.cir_length
-        super().__init__(name, [], [channel_state(self.antennas, self.cir_length)])
+        super().__init__(
+            name, [], [channel_state(self.antennas, self.cir_length)] * len(self._sets)
+        )
+
+    def _set_of(self, user: int | None) -> Channels:
+        """A source with one output may be any user's."""
+        if (users := len(self._sets)) == 1:
+            return self._sets[0]
+        if user is None or user >= users:
+            raise ValueError(f"user must be from 0 to {users - 1} for this source, not {user}")
+        return self._sets[user]
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         self._pace(len(outputs[0]))
         done = self.gateway.nitems_written(0)
         count = min(len(outputs[0]), self._count - done)
-        for index in range(count):
-            outputs[0][index] = self._channels.draw(self._first + done + index).ravel()
+        for out, channels in zip(outputs, self._sets, strict=True):
+            for index in range(count):
+                out[index] = channels.draw(self._first + done + index).ravel()
         return count or WORK_DONE
 
 
-def channels_of(source: Any) -> tuple[Channels, int]:
+def channels_of(source: Any, user: int | None = None) -> tuple[Channels, int]:
     """The set behind a source block or an array, and the number of its first realization."""
     if isinstance(source, ChannelStream):
-        return source._channels, source._first
+        return source._set_of(user), source._first
     if np.ndim(source) != 3:
         raise TypeError(
             "source must be a channel source block, or an array of "

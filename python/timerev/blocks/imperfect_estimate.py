@@ -6,7 +6,7 @@ import pmt
 from ..core import checks
 from ..core.ageing import ageing_of
 from ..core.csi import EstimateErrors
-from ..core.streams import Purpose, key
+from ..core.streams import Purpose, key, user_seed
 from .base import Block, Buffers, channel_state
 from .channel_source import channels_of
 from .runtime import tags
@@ -34,6 +34,8 @@ class imperfect_estimate(Block):
     receiver_gain: with "ideal" the precoder's tags give the one-tap receiver the true gain and
         phase; with "predicted", those that the precoder expects from its estimate.
     seed: of h' and e.
+    user: which of several users this is, from 0; each has its own h' and e, even with one seed. It
+        must be given with a source for several users.
 
     Blocks in series keep the true channel and draw independently, even with one seed. The last
     one's `receiver_gain` holds.
@@ -52,15 +54,18 @@ class imperfect_estimate(Block):
         age: float = 0.0,
         receiver_gain: str = "ideal",
         seed: int = 0,
+        user: int | None = None,
     ) -> None:
-        self._seed = checks.seed(seed)
+        if user is not None:
+            user = checks.whole("user", user, 0, checks.MAX_USERS - 1)
+        self._seed = user_seed(checks.seed(seed), user or 0)
         self._first, self._ageing = 0, None
         if source is None:
             if antennas is None or cir_length is None:
                 raise ValueError("give either source, or antennas and cir_length")
             self._shape = checks.antennas(antennas), checks.cir_length(cir_length)
         else:
-            channels, self._first = channels_of(source)
+            channels, self._first = channels_of(source, user)
             for name, given in (("antennas", antennas), ("cir_length", cir_length)):
                 if given not in (None, actual := getattr(channels, name)):
                     raise ValueError(f"{name} must match source, which has {actual}, not {given}")

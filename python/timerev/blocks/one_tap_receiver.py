@@ -39,9 +39,12 @@ class one_tap_receiver(Block):
     Args:
         timing_offset: the samples by which blocks on the way move the signal against its tags,
             positive for later. A stock Channel Model needs -3.
+        user: behind a `multiuser_precoder`, whose gain and tags to take, counted from 0. It must
+            then be given.
     """
 
-    def __init__(self, timing_offset: int = 0) -> None:
+    def __init__(self, timing_offset: int = 0, user: int | None = None) -> None:
+        self._user = None if user is None else checks.whole("user", user, 0, checks.MAX_USERS - 1)
         self._timing_offset = checks.whole("timing_offset", timing_offset, -(2**31), 2**31)
         super().__init__("one_tap_receiver", [SAMPLE], [SAMPLE])
         self._enlarge_input_buffers()
@@ -57,7 +60,7 @@ class one_tap_receiver(Block):
         self._spans: deque[_Span] = deque()
         self._latest: _Span | None = None
         self._scanned = 0
-        self._foreign = tags.ForeignTags(self.gateway)
+        self._foreign = tags.ForeignTags(self.gateway, user=self._user)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         gateway, samples, out = self.gateway, inputs[0], outputs[0]
@@ -117,7 +120,8 @@ class one_tap_receiver(Block):
         delay, step = tags.moved_delay(burst.delay, self._timing_offset), burst.rate_backoff
         self._cut(offset)
         stop = offset + delay + (burst.symbols or checks.MAX_COUNT) * step
-        self._latest = _Span(burst, offset, offset + delay, stop, step, delay, 1 / burst.gain)
+        factor = 1 / tags.gain_of(burst.gain, self._user)
+        self._latest = _Span(burst, offset, offset + delay, stop, step, delay, factor)
         self._spans.append(self._latest)
 
     def _cut(self, offset: int) -> None:

@@ -23,11 +23,20 @@ def channel_shape(
     return cir.shape[0], cir.shape[1]
 
 
+def users_cirs(cirs: Any) -> np.ndarray:
+    """A checked channel for each user, as (users, antennas, taps)."""
+    array = checks.numbers_array("cirs", cirs)
+    if array.ndim != 3:
+        raise ValueError(f"cirs must have the shape (users, antennas, taps), not {array.shape}")
+    checks.users(len(array))
+    return np.stack([checks.cir(cir) for cir in array])
+
+
 def replacement(cir: Any, fixed: np.ndarray | None) -> np.ndarray:
     """A checked channel to take the place of the fixed one."""
     if fixed is None:
         raise ValueError("cir cannot be set on a block that reads its channel from a stream")
-    channel = checks.cir(cir)
+    channel = checks.cir(cir) if fixed.ndim == 2 else users_cirs(cir)
     if channel.shape != fixed.shape:
         raise ValueError(f"cir must keep the shape {fixed.shape}, not {channel.shape}")
     return channel

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...core import checks
 from ...core.scheme import Recipe
 from .channel_state import channel_shape
@@ -31,7 +33,7 @@ class PrecoderShell(Shell):
         framing = Framing.of(symbols, length_tag, guard, shape[1], streamed=fixed is None)
         recipe = make_recipe(shape[1])
         worker = PrecoderWorker(name, recipe, fixed, shape, framing, first_realization)
-        super().__init__(name, worker, worker.inlet)
+        super().__init__(name, worker, *worker.inlets)
         self._worker = worker
         self._pass_messages_in(worker, "cir")
         self._pass_messages_out(worker, "pulse")
@@ -49,3 +51,28 @@ class TunablePrecoder(PrecoderShell):
         new = self._worker.recipe.with_noise_power(noise_power)
         if new != self._worker.recipe:
             self._worker.redesign(recipe=new)
+
+
+class MultiuserShell(Shell):
+    """Each user's symbols, then each user's channel state unless `fixed`, to the antennas."""
+
+    def __init__(
+        self,
+        name: str,
+        recipe: Recipe,
+        users: int,
+        antennas: int,
+        cir_length: int,
+        symbols: int | None,
+        first_realization: int = 0,
+        *,
+        fixed: np.ndarray | None = None,
+        guard: int | None = None,
+        length_tag: str | None = None,
+    ) -> None:
+        framing = Framing.of(symbols, length_tag, guard, cir_length, streamed=fixed is None)
+        shape = users, antennas, cir_length
+        worker = PrecoderWorker(name, recipe, fixed, shape, framing, first_realization)
+        super().__init__(name, worker, *worker.inlets)
+        self._worker = worker
+        self._pass_messages_in(worker, "cir")

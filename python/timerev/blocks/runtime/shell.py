@@ -6,6 +6,7 @@ shell with a stock copy block in front of the Python one. The copy also gathers 
 buffers of stock sources into a large one.
 """
 
+from itertools import zip_longest
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -17,7 +18,7 @@ STOCK_BUFFER_ITEMS = 8192
 
 
 class Inlet:
-    """The stock block in front of input 0."""
+    """The stock block in front of an input."""
 
     def __init__(self) -> None:
         self.block = blocks.copy(SAMPLE.itemsize)
@@ -67,16 +68,14 @@ class Composite(gr.hier_block2):
 
 
 class Shell(Composite):
-    """Has the ports of `worker`, with `inlet`, if any, in front of the first input."""
+    """Has the ports of `worker`, with `inlets`, if any, in front of its first inputs."""
 
-    def __init__(self, name: str, worker: Block, inlet: Inlet | None) -> None:
+    def __init__(self, name: str, worker: Block, *inlets: Inlet | None) -> None:
         inputs = [item.itemsize for item in worker._input_types]
         outputs = [item.itemsize for item in worker._output_types]
         super().__init__(name, inputs, outputs)
-        if inputs:
-            self.connect(self, *([inlet.block] if inlet else []), worker)
-        for port in range(1, len(inputs)):
-            self.connect((self, port), (worker, port))
+        for port, inlet in zip_longest(range(len(inputs)), inlets[: len(inputs)]):
+            self.connect((self, port), *([inlet.block] if inlet else []), (worker, port))
         for port in range(len(outputs)):
             self.connect((worker, port), (self, port))
 

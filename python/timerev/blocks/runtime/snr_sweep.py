@@ -64,7 +64,7 @@ class SnrSweep(Block):
         assert burst.length and burst.symbols and burst.gain and burst.delay is not None
         self._position, self._length, self._step = 0, burst.length, burst.rate_backoff
         self._span = range(burst.delay, burst.delay + (burst.symbols - 1) * self._step + 1)
-        self._factor = 1 / burst.gain
+        self._factor = 1 / tags.gain_of(burst.gain, None)
         self._key = streams.key(self._seed, self._first + self._bursts, streams.Purpose.NOISE)
         self._bursts += 1
 

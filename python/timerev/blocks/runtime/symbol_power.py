@@ -1,5 +1,6 @@
-"""The check that a precoder's symbols have the unit power which every SNR assumes."""
+"""Checks of a precoder's symbols: the unit power that every SNR assumes, and users that differ."""
 
+import hashlib
 import math
 from collections.abc import Callable
 
@@ -13,16 +14,21 @@ _FEWEST_SYMBOLS = 64
 
 
 class SymbolPower:
-    """Judges the first symbols of a run, once."""
+    """Judges each user's first symbols of a run, once."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn, self._count, self._energy = warn, 0, 0.0
+    def __init__(self, warn: Callable[[str], None], users: int = 1) -> None:
+        self._warn, self._count, self._energies = warn, 0, [0.0] * users
+        self._digests = [hashlib.sha256() for _ in range(users)]
 
-    def add(self, symbols: np.ndarray) -> None:
+    def add(self, streams: list[np.ndarray], count: int) -> None:
+        """Take the first `count` symbols of each."""
         if self._count < SYMBOLS_CHECKED:
-            some = symbols[: SYMBOLS_CHECKED - self._count].astype(np.complex128)
-            self._count += len(some)
-            self._energy += float(np.vdot(some, some).real)
+            count = min(count, SYMBOLS_CHECKED - self._count)
+            self._count += count
+            for user, symbols in enumerate(streams):
+                some = symbols[:count].astype(np.complex128)
+                self._energies[user] += float(np.vdot(some, some).real)
+                self._digests[user].update(some.tobytes())
             if self._count == SYMBOLS_CHECKED:
                 self._judge()
 
@@ -31,10 +37,21 @@ class SymbolPower:
             self._judge()
 
     def _judge(self) -> None:
-        power = self._energy / self._count
+        first_with: dict[bytes, int] = {}
+        for user, energy in enumerate(self._energies):
+            whose = f" of input {user}" if len(self._energies) > 1 else ""
+            self._judge_power(energy / self._count, whose)
+            twin = first_with.setdefault(self._digests[user].digest(), user)
+            if energy and twin != user:
+                self._warn(
+                    f"inputs {twin} and {user} carry the same symbols, so their interference "
+                    "looks like signal; give each user's source its own seed"
+                )
+
+    def _judge_power(self, power: float, whose: str) -> None:
         if 0 < power < math.inf and abs(decibels := 10 * math.log10(power)) > _TOLERANCE_DB:
             self._warn(
-                f"the symbols have a mean power of {power:.3g}, not 1, so the true SNR is "
+                f"the symbols{whose} have a mean power of {power:.3g}, not 1, so the true SNR is "
                 f"{abs(decibels):.1f} dB {'higher' if decibels > 0 else 'lower'} than the "
                 f"channel's setting; multiply them by {power**-0.5:.3g}, or map bits with "
                 "timerev.constellation(modulation)"

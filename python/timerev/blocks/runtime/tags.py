@@ -11,6 +11,8 @@ from gnuradio import gr
 END = pmt.intern("timerev_end")
 # On an estimate in the channel-state stream: the true channel, for an ideal receiver's gain.
 CHANNEL = pmt.intern("timerev_channel")
+# One of several users' own tag, as (user, key, value), which only that user's receiver opens.
+_ADDRESSED = pmt.intern("timerev_user_tag")
 # Untagged samples, such as a stock Delay's zeros, that may come before the first burst.
 LONGEST_LEAD_IN = 2**16
 
@@ -25,14 +27,23 @@ class Burst(NamedTuple):
     symbols: int | None = None
     delay: int | None = None
     rate_backoff: int = 1
-    gain: complex | None = None
+    # With several users, one for each.
+    gain: complex | tuple[complex, ...] | None = None
     # The key of the user's own tag that gives this burst's length, if it is a packet.
     length_tag: str | None = None
 
 
 _KEYS = {field: pmt.intern(f"timerev_{field}") for field in Burst._fields}
 DELAY = _KEYS["delay"]
-_ENCODERS = {"gain": pmt.from_complex, "length_tag": pmt.intern}
+
+
+def _encoded_gain(gain: complex | tuple[complex, ...]) -> Any:
+    if isinstance(gain, tuple):
+        return pmt.init_c64vector(len(gain), gain)
+    return pmt.from_complex(gain)
+
+
+_ENCODERS = {"gain": _encoded_gain, "length_tag": pmt.intern}
 
 
 def write_burst(gateway: Any, offset: int, burst: Burst, ports: range = range(1)) -> None:
@@ -82,16 +93,46 @@ def moved_delay(delay: int, timing_offset: int) -> int:
     return delay + timing_offset
 
 
-class ForeignTags:
-    """The tags on input 0 that are not ours, which wait here until their item is passed on."""
+def gain_of(gain: complex | tuple[complex, ...], user: int | None) -> complex:
+    """That user's entry of a timerev_gain tag."""
+    gains = gain if isinstance(gain, tuple) else (gain,)
+    if user is None and len(gains) > 1:
+        raise ValueError(
+            f"user must be given, from 0 to {len(gains) - 1}: the stream comes from a precoder "
+            f"for {len(gains)} users, and each has its own gain"
+        )
+    if (user or 0) >= len(gains):
+        raise ValueError(f"user must be below {len(gains)}, the precoder's users; not {user}")
+    own = gains[user or 0]
+    if not own or not cmath.isfinite(own):
+        raise ValueError(f"a timerev_gain tag must be finite and not zero, not {own}")
+    return own
 
-    def __init__(self, gateway: Any) -> None:
-        self._gateway, self._scanned = gateway, 0
+
+def address(tag: Any, user: int) -> None:
+    """Hide a tag from all but that user's receiver."""
+    tag.key, tag.value = _ADDRESSED, pmt.make_tuple(pmt.from_long(user), tag.key, tag.value)
+
+
+class ForeignTags:
+    """The tags on an input that are not ours, which wait here until their item is passed on.
+
+    They include those that are addressed to `user`.
+    """
+
+    def __init__(self, gateway: Any, port: int = 0, user: int | None = None) -> None:
+        self._gateway, self._port, self._user, self._scanned = gateway, port, user, 0
         self.waiting: deque[Any] = deque()
 
     def scan(self, stop: int) -> None:
         start, self._scanned = self._scanned, max(stop, self._scanned)
-        found = self._gateway.get_tags_in_range(0, start, self._scanned)
+        found = self._gateway.get_tags_in_range(self._port, start, self._scanned)
+        if self._user is not None:
+            for tag in found:
+                if pmt.eq(tag.key, _ADDRESSED):
+                    user, key, value = (pmt.tuple_ref(tag.value, part) for part in range(3))
+                    if pmt.to_long(user) == self._user:
+                        tag.key, tag.value = key, value
         others = [tag for tag in found if not str(tag.key).startswith("timerev_")]
         self.waiting += sorted(others, key=lambda tag: tag.offset)
 
@@ -115,15 +156,15 @@ def find(gateway: Any, key: Any, start: int, stop: int, port: int = 0) -> dict[i
     return {tag.offset: tag.value for tag in gateway.get_tags_in_range(port, start, stop, key)}
 
 
-def _checked(field: str, value: Any) -> int | complex | str:
+def _checked(field: str, value: Any) -> int | complex | tuple[complex, ...] | str:
     if field == "length_tag":
         return str(value)
     if field == "gain":
+        if pmt.is_c64vector(value):
+            return tuple(pmt.c64vector_elements(value))
         if not pmt.is_number(value):
             raise ValueError(f"a timerev_gain tag must be a number, not {value}")
         gain: complex = pmt.to_complex(value)
-        if not gain or not cmath.isfinite(gain):
-            raise ValueError(f"a timerev_gain tag must be finite and not zero, not {gain}")
         return gain
     return count(value, f"timerev_{field}", int(field != "delay"))
 
