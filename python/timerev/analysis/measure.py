@@ -53,7 +53,11 @@ def spread(total: int, count: int) -> list[int]:
 
 def error_rate(link: Link, response: Response, snr_db: float) -> float:
     rates = bit_error_rates(
-        response.pulse, response.delay, response.gain, link.modulation, [noise_power(snr_db)]
+        response.heard_by(0),
+        response.delay,
+        response.gains[0],
+        link.modulation,
+        [noise_power(snr_db)],
     )
     return float(rates[0])
 
@@ -68,7 +72,7 @@ def receive(
         response = link.response(recipe, realization)
         rate = error_rate(link, response, snr_db)
         tally += Tally.of_rate(rate)
-        powers += split_power(response.pulse, response.delay)
+        powers += split_power(response.heard_by(0), response.delay)
         push = heapq.heappush if len(worst) < keep else heapq.heappushpop
         push(worst, (rate, realization))
         step()

@@ -99,12 +99,17 @@ class _Worker(Block):
         self._points, self._label, self._checks_shift = points, label, check_shift
         self._max_errors, self._report_every = max_errors, report_every
         self._slicer = _kernels.Slicer(points)
+        # The errors of each closed realization, if a finite run asks for them with a list.
+        self.history: list[int] | None = None
         self._bits_per_symbol = bits_per_symbol(points)
         super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
         self._enlarge_input_buffers()
         self._report_timer = ReportTimer(self.gateway)
         self._rewind()
+
+    def errors_of_each(self) -> list[int]:
+        return [*(self.history or ()), self._errors]
 
     def tally(self) -> Tally:
         with self._lock:
@@ -172,6 +177,8 @@ class _Worker(Block):
                 break
         if closed:
             self._closed += Tally.of_each(closed)
+            if self.history is not None:
+                self.history += [errors for errors, _ in closed]
         self.gateway.consume_each(position - read)
         self._report_timer.poll()
         return made

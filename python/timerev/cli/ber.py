@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "a TOML study, or a .json result to rerun; options override it, and come after it"
     parser.add_argument("study", type=Path, nargs="?", metavar="STUDY", help=text)
 
-    schemes = ", ".join(known_schemes(bounds=True))
+    schemes = ", ".join(known_schemes(bounds=True, users=True))
     sweep = parser.add_argument_group("the link (each takes one value or several)")
     for flag, kind, metavar, text in (
         ("--channel", str, "NAME", f"{', '.join(MODELS)} or a file (default: model2)"),
@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("--k-factor", number_or_text, "DB", "of a Rician first tap; los is a tgn model's own"),
         ("--correlation", float, "R", "of neighbouring antennas in a model, from -1 to 1"),
         ("--antennas", number, "M", "transmit antennas (default: 4, or the file's)"),
+        ("--users", number, "K", "receivers served at once; a file's are its rx axis"),
         ("--scheme", str, "NAME", f"{schemes}, {user_code.HELP} (default: tr etr)"),
         ("--eq-length", number_or_text, "E", "taps, or a rule such as 3L-2 (default: by scheme)"),
         ("--rate-backoff", number, "D", "samples per symbol of tr-backoff (default: 4)"),
@@ -37,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         sweep.add_argument(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=text)
 
-    channel_file.add_options(parser)
+    channel_file.add_options(parser, users=True)
     csi_options.add_options(parser)
 
     add = parser.add_argument_group("the run").add_argument
@@ -62,6 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    arguments.study = arguments.study or getattr(arguments, "study_after_rx", None)
     settings = given(arguments, Study)
     if arguments.scheme:
         settings["scheme"] = user_code.load_schemes(arguments.scheme)

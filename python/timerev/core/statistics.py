@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from scipy import special
 
@@ -12,7 +13,7 @@ _TAIL = 0.025
 _TAIL_CHANNELS = 5
 _TAIL_REACH = 2
 # A calculated rate stands for so many bits that counting them adds no uncertainty.
-_ENDLESS_BITS = 2**400
+ENDLESS_BITS = 2**400
 _FEWEST_RELIABLE_CHANNELS = 10
 
 
@@ -29,6 +30,9 @@ class Tally:
     worst_rate: float = 0.0
     # The next worst rates, in falling order.
     runners_up: tuple[float, ...] = ()
+    # Only in a sweep over users: the errors of each, and the realizations' sum rates added up.
+    user_errors: tuple[float, ...] = ()
+    sum_rates: float = 0.0
 
     @classmethod
     def of(cls, errors: float, bits: int) -> "Tally":
@@ -55,7 +59,7 @@ class Tally:
     @classmethod
     def of_rate(cls, rate: float) -> "Tally":
         """One realization whose rate was calculated, not counted."""
-        return cls.of(rate * _ENDLESS_BITS, _ENDLESS_BITS)
+        return cls.of(rate * ENDLESS_BITS, ENDLESS_BITS)
 
     def __add__(self, other: "Tally") -> "Tally":
         rates = sorted([*self._worst_rates(), *other._worst_rates()], reverse=True)
@@ -68,6 +72,8 @@ class Tally:
             self.errors_by_bits + other.errors_by_bits,
             max(self.worst_rate, other.worst_rate),
             tuple(rates[1:_TAIL_CHANNELS]),
+            tuple(a + b for a, b in zip_longest(self.user_errors, other.user_errors, fillvalue=0)),
+            self.sum_rates + other.sum_rates,
         )
 
     def with_replays(self, replays: "Tally") -> "Tally":
@@ -94,7 +100,7 @@ class Tally:
 
     @property
     def counted(self) -> bool:
-        return self.bits < _ENDLESS_BITS
+        return self.bits < ENDLESS_BITS
 
     @property
     def reliable(self) -> bool:

@@ -25,6 +25,7 @@ class Point:
     channel: str
     tap_spacing: float | None
     antennas: int
+    users: int | None = field(default=None, kw_only=True)
     k_factor: float | None = field(default=None, kw_only=True)
     correlation: float | None = field(default=None, kw_only=True)
     scheme: str
@@ -46,6 +47,9 @@ class Point:
     ber: float
     ber_low: float
     ber_high: float
+    ber_worst_user: float | None = field(default=None, kw_only=True)
+    # In bits a symbol.
+    sum_rate: float | None = field(default=None, kw_only=True)
     stopped: str
     reliable: bool
 

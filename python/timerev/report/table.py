@@ -27,6 +27,9 @@ def ber_table(points: Sequence[Point]) -> str:
     title, labelled = curves(points)
     rows: list[tuple[str, ...]] = [("precoder", *_HEADER)]
     rows += [(label, *_cells(point)) for label, curve in labelled for point in curve]
+    if points[0].users:
+        extra = [("worst user", "sum rate"), *(_user_cells(p) for _, c in labelled for p in c)]
+        rows = [(*row[:5], *cells, *row[5:]) for row, cells in zip(rows, extra, strict=True)]
     doubtful = any(map(_doubtful, points))
     return "\n".join([f"# {title}", aligned(rows), *[DOMINATED] * doubtful])
 
@@ -47,6 +50,11 @@ def _cells(point: Point) -> list[str]:
     counts = ["-" if n is None else str(n) for n in (point.errors, point.bits, point.realizations)]
     snr = "-" if math.isnan(point.snr_db) else f"{point.snr_db:g}"
     return [snr, *rates, *counts, point.stopped, "*" * _doubtful(point)]
+
+
+def _user_cells(point: Point) -> tuple[str, str]:
+    worst = f"{point.ber_worst_user:.3e}" if point.ber_worst_user else "0"
+    return worst, f"{point.sum_rate or 0:.3f}"
 
 
 def _doubtful(point: Point) -> bool:

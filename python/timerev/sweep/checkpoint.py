@@ -131,11 +131,16 @@ def _digest(document: dict[str, Any]) -> str:
 def _record(progress: Progress) -> dict[str, Any]:
     """Python's JSON keeps integers of any size, and every bit of a float."""
     points = [
-        {**vars(tally), "stopped": progress.stopped.get(snr_db)}
+        {**_fields(tally), "stopped": progress.stopped.get(snr_db)}
         for snr_db, tally in progress.tallies.items()
         if progress.done
     ]
     return {"done": progress.done, "points": points}
+
+
+def _fields(tally: Tally) -> dict[str, Any]:
+    unused = () if tally.user_errors else ("user_errors", "sum_rates")
+    return {name: value for name, value in vars(tally).items() if name not in unused}
 
 
 def _progress(curve: dict[str, Any], snrs: tuple[float, ...]) -> Progress:
@@ -143,5 +148,6 @@ def _progress(curve: dict[str, Any], snrs: tuple[float, ...]) -> Progress:
     for snr_db, point in zip(snrs, curve["points"], strict=bool(curve["done"])):
         if reason := point.pop("stopped"):
             stopped[snr_db] = reason
-        tallies[snr_db] = Tally(**{**point, "runners_up": tuple(point["runners_up"])})
+        lists = {name: tuple(value) for name, value in point.items() if isinstance(value, list)}
+        tallies[snr_db] = Tally(**point | lists)
     return Progress(tallies, stopped, curve["done"])

@@ -1,14 +1,19 @@
 """Expands a study into its curves, opening channel files and checking every combination."""
 
+import copy
 import itertools
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ..core.ageing import ageing_of
-from ..core.channels import Channels, FadingChannels, shuffled
+from ..core.channels import Channels, FadingChannels, UserChannels, shuffled
 from ..core.csi import DEFAULT_PILOTS, EstimateErrors
 from ..core.profiles import MODELS, profile
 from ..core.statistics import Tally
+from ..core.streams import user_seed
 from ..files.channels import ChannelFile, locate, read, read_array
 from ..files.results import Point
 from . import models, schemes
@@ -34,6 +39,8 @@ class Source:
     correlation: float | None = None
     # How many channels a file has. Realizations beyond these are no new ones.
     size: int | None = None
+    # In a sweep over users, `channels` are the first one's.
+    users: UserChannels | None = None
 
     def sample(self, tally: Tally) -> Tally:
         """What the interval is taken over. One channel's is over its replays, and its own."""
@@ -48,6 +55,7 @@ class Curve:
     def point(self, snr_db: float, tally: Tally, stopped: str) -> Point:
         source, link = self.source, self.link
         channels = min(source.size or tally.realizations, tally.realizations)
+        low, high = source.sample(tally).interval()
         return Point(
             str(source.name),
             source.tap_spacing,
@@ -60,7 +68,8 @@ class Curve:
             tally.bits if tally.counted else None,
             int(tally.errors) if tally.counted else None,
             tally.rate,
-            *source.sample(tally).interval(),
+            low,
+            high,
             stopped,
             tally.over(channels).reliable,
             distinct_channels=channels,
@@ -69,7 +78,18 @@ class Curve:
             k_factor=source.k_factor,
             correlation=source.correlation,
             **link.csi.record(),
+            **_per_user(tally),
         )
+
+
+def _per_user(tally: Tally) -> dict[str, Any]:
+    if not (users := len(tally.user_errors)):
+        return {}
+    return {
+        "users": users,
+        "sum_rate": tally.sum_rates / tally.realizations,
+        "ber_worst_user": max(tally.user_errors) * users / tally.bits,
+    }
 
 
 def expand(study: Study, in_file_order: bool = False) -> list[Curve]:
@@ -77,7 +97,7 @@ def expand(study: Study, in_file_order: bool = False) -> list[Curve]:
     curves = [
         Curve(source, link)
         for source in sources(study, in_file_order)
-        for link in schemes.links(study, source.channels)
+        for link in schemes.links(study, source.channels, source.users)
     ]
     known = _csi_combinations(study)
     return [each for curve in curves for each in _with_csi(curve, known)]
@@ -108,33 +128,34 @@ def _with_csi(curve: Curve, known: list[Csi]) -> list[Curve]:
         return [curve]
     if not all(each.errors.perfect for each in known):
         # Measured here, once, instead of in every job.
-        ageing_of(curve.source.channels)
+        for channels in curve.link.sets:
+            ageing_of(channels)
     return [replace(curve, link=replace(curve.link, csi=each)) for each in known]
 
 
 def sources(study: Study, in_file_order: bool = False) -> Iterator[Source]:
     if not any(map(_is_to_be_read, study.channel)):
         ready = "a model" if set(study.channel) <= set(MODELS) else "a ChannelFile, which is read"
-        for name, value in asdict(study.read_options()).items():
+        for name, value in (asdict(study.read_options()) | {"rx": study.rx}).items():
             if name not in ("normalize", "trim") and value is not None:
                 raise ValueError(f"{name} must go with a channel file, not with {ready}")
         # A model has unit mean energy already, which is all that the other two ask.
         if study.normalize == "realization":
             raise ValueError(f"normalize realization must go with a channel file, not with {ready}")
-    for name in study.channel:
-        if name not in MODELS:
-            yield _file_source(name, study, in_file_order)
-            continue
-        for each in models.settings(name, study):
-            fading = FadingChannels(
-                profile(name, each.tap_spacing),
-                each.antennas or DEFAULT_ANTENNAS,
-                study.seed,
-                k_factor=each.k_factor,
-                correlation=each.correlation,
-            )
-            count = study.realizations or DEFAULT_REALIZATIONS
-            yield Source(name, each.tap_spacing, fading, count, (), each.k_factor, each.correlation)
+    for name, users in itertools.product(study.channel, study.users):
+        if name in MODELS:
+            yield from (_model_source(name, study, users, s) for s in models.settings(name, study))
+        else:
+            yield _file_source(name, study, users, in_file_order)
+
+
+def _model_source(name: str, study: Study, users: int | None, setting: models.Setting) -> Source:
+    shape = profile(name, setting.tap_spacing), setting.antennas or DEFAULT_ANTENNAS
+    fading: dict[str, Any] = {"k_factor": setting.k_factor, "correlation": setting.correlation}
+    sets = [FadingChannels(*shape, user_seed(study.seed, k), **fading) for k in range(users or 1)]
+    count = study.realizations or DEFAULT_REALIZATIONS
+    shared = UserChannels(sets) if users else None
+    return Source(name, setting.tap_spacing, sets[0], count, users=shared, **fading)
 
 
 def _is_to_be_read(name: str) -> bool:
@@ -143,18 +164,21 @@ def _is_to_be_read(name: str) -> bool:
     return name not in MODELS
 
 
-def _stored_channels(name: str, study: Study) -> ChannelFile:
+def _stored_channels(name: str, study: Study, users: int | None) -> ChannelFile:
+    receivers = None if users is None else study.receivers(users)
     if isinstance(name, ChannelArray):
         if not _is_to_be_read(name):
+            if users:
+                raise ValueError("users must go with a file or an array: a ChannelFile has one")
             return name.values
-        return read_array(name.values, study.read_options(), name)
+        return read_array(name.values, study.read_options(), name, receivers)
     if not locate(name):
         raise ValueError(f"channel must be one of {', '.join(MODELS)} or a file; not {name!r}")
-    return read(name, study.read_options())
+    return read(name, study.read_options(), receivers)
 
 
-def _file_source(name: str, study: Study, in_file_order: bool) -> Source:
-    channels = _stored_channels(name, study)
+def _file_source(name: str, study: Study, users: int | None, in_file_order: bool) -> Source:
+    channels = _stored_channels(name, study, users)
     if study.antennas not in ((None,), (channels.antennas,)):
         raise ValueError(f"antennas must match {name}, which has {channels.antennas}")
     count = study.realizations or len(channels)
@@ -172,4 +196,10 @@ def _file_source(name: str, study: Study, in_file_order: bool) -> Source:
         notes.append(f"{name}: drawn in a seeded random order, for --precision")
     elif count < size:
         notes.append(f"{name}: using the first {count}")
-    return Source(name, channels.tap_spacing, channels, count, tuple(notes), size=size)
+    source = Source(name, channels.tap_spacing, channels, count, tuple(notes), size=size)
+    if users is None:
+        return source
+    sets = [copy.copy(channels) for _ in range(users)]
+    for user, each in enumerate(sets):
+        each.cirs = np.ascontiguousarray(channels.cirs[:, user])
+    return replace(source, channels=sets[0], users=UserChannels(sets))

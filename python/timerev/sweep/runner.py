@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -81,12 +81,12 @@ class Sweep:
     @cached_property
     def channel_files(self) -> dict[str, str]:
         """A SHA-256 of the channels as read, for each file."""
-        sources = {each.curve.source.name: each.curve.source.channels for each in self._curves}
-        return {
-            absolute_channel(name): _digest(channels)
-            for name, channels in sources.items()
-            if isinstance(channels, ChannelFile)
-        }
+        sets: dict[str, dict[int, ChannelFile]] = {}
+        for source in (running.curve.source for running in self._curves):
+            for each in source.users.sets if source.users else [source.channels]:
+                if isinstance(each, ChannelFile):
+                    sets.setdefault(absolute_channel(source.name), {})[id(each)] = each
+        return {name: _digest(found.values()) for name, found in sets.items()}
 
     def progress(self) -> list[Progress]:
         return [running.progress for running in self._curves]
@@ -188,7 +188,9 @@ class Sweep:
         return finished / (len(self._curves) * len(self.study.snr))
 
 
-def _digest(channels: ChannelFile) -> str:
-    digest = hashlib.sha256(f"{channels.cirs.shape}".encode())
-    digest.update(np.ascontiguousarray(channels.cirs).data)
+def _digest(sets: Iterable[ChannelFile]) -> str:
+    digest = hashlib.sha256()
+    for channels in sets:
+        digest.update(f"{channels.cirs.shape}".encode())
+        digest.update(np.ascontiguousarray(channels.cirs).data)
     return digest.hexdigest()

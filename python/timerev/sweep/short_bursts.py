@@ -41,8 +41,9 @@ def _lost_share(link: Link, snr_db: float) -> float:
         except ValueError:
             # The run reports it, if it comes to that realization.
             continue
-        apart = np.abs(np.arange(len(response.pulse)) - response.delay)
-        power = np.abs(response.pulse) ** 2 * (apart > 0)
-        lost += float(power @ np.minimum(apart / link.symbols, 1))
+        apart = np.abs(np.arange(response.pulses.shape[-1]) - response.delay)
+        power = np.abs(response.pulses[0]) ** 2
+        power[0, response.delay] = 0
+        lost += float(power.sum(axis=0) @ np.minimum(apart / link.symbols, 1))
         whole += float(power.sum()) + noise_power(snr_db)
     return lost / whole if whole else 0.0

@@ -25,7 +25,8 @@ _LENGTH_RULE = re.compile(r"(\d*)L([+-]\d+)?")
 
 @dataclass(frozen=True)
 class Study:
-    """Every combination of the fields before `delay` is a point; each takes one value or a list.
+    """Every combination of the fields before `delay`, and of `users`, is a point; each takes one
+    value or a list. Several `rx` are the users of a file.
 
     The fields are the options of `timerev ber`. None leaves a value to the channel or the scheme.
     """
@@ -59,10 +60,14 @@ class Study:
     domain: str | None = None
     dc: str | None = None
     sample_rate: float | None = None
-    rx: int | None = None
+    rx: Any = None
     trim: bool = True
+    users: Any = None
 
     def __post_init__(self) -> None:
+        receivers = _receivers(self.rx)
+        object.__setattr__(self, "rx", receivers if len(receivers) > 1 else receivers[0])
+        users = len(receivers) if self.users is None and len(receivers) > 1 else self.users
         checked: dict[str, Any] = {
             "channel": _each("channel", self.channel, _channel_name),
             "tap_spacing": _each("tap_spacing", self.tap_spacing, _optional(checks.positive)),
@@ -83,6 +88,8 @@ class Study:
             ),
             "delay": None if self.delay is None else checks.whole("delay", self.delay, 0),
             **asdict(self.read_options()),
+            "rx": self.rx,
+            "users": _each("users", users, _unnamed(checks.users)),
             "realizations": _optional(_up_to(checks.MAX_COUNT))("realizations", self.realizations),
             "symbols": checks.whole("symbols", self.symbols, 1),
             "precision": _optional(_fraction)("precision", self.precision),
@@ -94,15 +101,30 @@ class Study:
         if self.engine == "exact":
             for name in checked["modulation"]:
                 checks.choice("with the exact engine, modulation", name, exact.MODULATIONS)
+        if joint := [each.name for each in checked["scheme"] if each.joint and users is None]:
+            raise ValueError(f"scheme {joint[0]} serves several users, so it needs `ber --users`")
         points = 1
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-            points *= len(value) if isinstance(value, tuple) else 1
+            points *= len(value) if isinstance(value, tuple) and name != "rx" else 1
         if points > MAX_POINTS:
             raise ValueError(f"a study must have at most {MAX_POINTS} points, not {points}")
 
     def read_options(self) -> ReadOptions:
-        return ReadOptions.among(vars(self))
+        return ReadOptions.among(
+            vars(self) | {"rx": None} if isinstance(self.rx, tuple) else vars(self)
+        )
+
+    def receivers(self, users: int) -> int | tuple[int, ...]:
+        """A file's receivers for so many users: the first of those in `rx`, or just their count."""
+        if self.rx is None:
+            return users
+        listed = self.rx if isinstance(self.rx, tuple) else (self.rx,)
+        if len(listed) < users:
+            raise ValueError(
+                f"rx must list a receiver for each of {users} users, not {len(listed)}"
+            )
+        return listed[:users]
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Study":
@@ -163,6 +185,13 @@ def _each(name: str, values: Any, check: Check) -> tuple[Any, ...]:
     return checked
 
 
+def _receivers(rx: Any) -> tuple[int | None, ...]:
+    receivers = _each("rx", rx, _optional(lambda name, value: checks.whole(name, value, 0)))
+    if isinstance(rx, list | tuple) and len(receivers) < len(rx):
+        raise ValueError(f"rx must name each receiver once, not {list(rx)}")
+    return receivers
+
+
 def _merged(groups: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(itertools.chain(*groups)))
 
@@ -198,7 +227,7 @@ def _scheme(name: str, value: Any) -> Scheme:
             f"{name} {value!r} names code, which only the command line loads; "
             "import the function, and pass it in place of its name"
         )
-    return scheme_of(value, bounds=True)
+    return scheme_of(value, bounds=True, users=True)
 
 
 def _numbered(schemes: tuple[Scheme, ...]) -> tuple[Scheme, ...]:
