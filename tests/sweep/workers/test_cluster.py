@@ -156,6 +156,12 @@ def test_a_run_waits_for_workers_and_gives_the_local_result(cluster, tmp_path, m
         Sweep(Study(engine="flowgraph", realizations=1)).run(scheduler=cluster.address)
 
 
+def test_several_users_are_counted_as_on_one_machine(cluster):
+    cluster.only("ours")
+    study = Study(users=[1, 3], scheme="mu-mmse", tap_spacing=10, snr=5, symbols=50, realizations=9)
+    assert Sweep(study).run(scheduler=cluster.address) == Sweep(study).run(1)
+
+
 def test_a_users_function_reaches_a_worker(cluster):
     [worker], gains = cluster.only("ours"), np.arange(10_000)
     job = SimpleNamespace(engine="fast", run=lambda: [os.getpid(), gains.sum()])
