@@ -109,6 +109,15 @@ def test_a_files_rx_axis_gives_the_users(tmp_path, capsys):
     assert again["ber"] == pytest.approx(expected["ber"], rel=1e-4)
 
 
+def test_a_measured_room_serves_two_users(shared):
+    """The reference cuts this sweep into ten bands, so only the rates' size is compared."""
+    path = shared / "channels" / "brno_60GHz_4x4_cfr.mat"
+    read = {"channel": path, "axes": "rx,antennas,tones", "dc": "centre", "rx": [0, 3]}
+    found = points(**read, scheme=["tr", "mu-mmse"], modulation="qpsk", snr=10, engine="exact")
+    for point, reference in zip(found, (9.0e-2, 1.9e-3), strict=True):
+        assert reference / 2 < point["ber"] < 2 * reference
+
+
 def test_a_broken_run_resumes_on_any_workers(tmp_path):
     study = Study(**{**SMALL, "realizations": 450}, users=[1, 2], scheme="tr", symbols=50)
     whole, broken, resumed = Sweep(study), Sweep(study), Sweep(study)
