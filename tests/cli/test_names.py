@@ -17,12 +17,12 @@ from gnuradio.timerev.sweep.runner import Sweep
 from gnuradio.timerev.sweep.study import Study
 
 # An option takes several values under a short name; an argument's name says its unit or number.
-OPTION_OF = {"snr_db": "snr", "schemes": "scheme"}
+OPTION_OF = {"snr_db": "snr", "schemes": "scheme", "timed": "timing"}
 # What only a flowgraph or a function's caller has to say.
 WIRING = {
     *("cir", "cir_length", "format", "path", "source", "profile", "clock", "guard"),
     *("first_realization", "realization", "channel_energy", "correct_phase", "estimate_timeout"),
-    *("payload", "length_tag", "taps"),
+    *("user", "payload", "length_tag", "taps"),
     # Only powers are measured at an unintended receiver.
     "distance",
     # The commands take it from the SNR.

@@ -2,12 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import timerev
-from gnuradio.timerev.sweep.checkpoint import Checkpoint
+from gnuradio.timerev.files.results import Stored
+from gnuradio.timerev.sweep.checkpoint import Checkpoint, differences
 from gnuradio.timerev.sweep.runner import Sweep
 from gnuradio.timerev.sweep.study import Study
 from links import random_cirs
@@ -95,3 +97,13 @@ def test_short_bursts_get_a_note_where_they_matter(options, said, capsys):
     settings = {"scheme": "tr", "snr": [-20, 10], "realizations": 2, **options}
     timerev.simulate(progress=False, workers=1, **settings)
     assert ("symbols are short" in capsys.readouterr().err) == said
+
+
+def test_a_checkpoint_of_tones_resumes_although_they_now_state_the_domain(tmp_path):
+    np.save(path := tmp_path / "room.npy", np.fft.fft(random_cirs(3, 2, 4), 32))
+    sweep = Sweep(
+        Study(channel=path, axes="realizations,antennas,tones", dc="first", domain="frequency")
+    )
+    stored = Stored({**sweep.config, "domain": None}, sweep.channel_files, None)
+    assert differences(stored, sweep) == ""
+    assert "have changed" in differences(replace(stored, channel_files={str(path): "0"}), sweep)

@@ -96,6 +96,9 @@ def differences(stored: Stored, sweep: Sweep) -> str:
     # A Study refuses the name of a function.
     schemes = {"scheme": settings.pop("scheme")} if "scheme" in settings else {}
     before = Study.from_config(settings).config() | schemes
+    # "tones" among the axes sets the domain, and once did not. The channels' digests still decide.
+    if before["domain"] is None and stored.channel_files:
+        before["domain"] = sweep.config["domain"]
     changes = [
         f"{name} was {_shown(before[name])} and is now {_shown(value)}"
         for name, value in sweep.config.items()
