@@ -48,13 +48,17 @@ SIMULATION = {
 }
 RADIO = {
     timerev.BurstFormat: {},
-    timerev.transmitter: {"bursts": "0 is no limit", "duration": "a flowgraph is endless"},
+    timerev.transmitter: {
+        "bursts": "0 is no limit",
+        "duration": "a flowgraph is endless",
+        "lead": "the command has none without a device",
+    },
     timerev.receiver: {},
     timerev.virtual_radio: {
         "coherence": "the block knows no soundings",
         "impairments": "None stands for the same",
     },
-    open_usrp: {},
+    open_usrp: {"lo_offset": "the command has none without a device"},
 }
 
 
