@@ -21,9 +21,8 @@ const FilterShape& checked(const FilterShape& shape) {
 // The measured crossover of the two forms, which falls as more filters share a transform. It is
 // fixed, so that results can be repeated.
 size_t longest_direct(const FilterShape& shape, Isa isa) {
-    const size_t sharing = std::min(shape.users, shape.antennas);
-    if (sharing > 1) return sharing < 4 ? 4 : 2;
-    return shape.filters() < 4 ? 10 : isa == Isa::avx2 ? 9 : 8;
+    if (shape.users > 1) return 3 + 5 * (shape.users + shape.antennas) / shape.filters();
+    return shape.antennas < 4 ? 10 : isa == Isa::avx2 ? 9 : 8;
 }
 
 Variant choose_variant(const FilterShape& shape, const VariantRequest& request) {

@@ -20,6 +20,23 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::timerev::HWY_NAMESPACE {
 namespace {
 
+// Half of a leaf, summed over the users. A whole leaf would leave AVX2 no register for the factors.
+template <size_t First>
+HWY_INLINE void sum_products(const float* spectra, const float* gains, size_t users, Leaf& v) {
+    constexpr size_t last = First + leaf_vectors / 2;
+    TIMEREV_UNROLL for (size_t i = First; i < last; ++i) {
+        v[i] = mul(load_split(spectra + i * split_floats), load_split(gains + i * split_floats));
+    }
+    for (size_t user = 1; user < users; ++user) {
+        spectra += leaf_floats;
+        gains += leaf_floats;
+        TIMEREV_UNROLL for (size_t i = First; i < last; ++i) {
+            v[i] = mul_add(load_split(spectra + i * split_floats),
+                           load_split(gains + i * split_floats), v[i]);
+        }
+    }
+}
+
 class FftConvolver final : public Convolver {
 public:
     explicit FftConvolver(const FilterShape& shape)
@@ -42,10 +59,10 @@ public:
         std::fill(padded + count, padded + floats_, 0.0f);
         for (size_t row = 0; row < shape_.filters(); ++row) {
             const double* parts = reinterpret_cast<const double*>(taps + row * shape_.length);
-            float* gains = response(row % shape_.antennas) + row / shape_.antennas * floats_;
             for (size_t i = 0; i < count; ++i) padded[i] = float(parts[i] * inverse_gain);
-            forward_passes(padded, gains, Prefetcher(padded));
-            forward_leaves(gains, Prefetcher(padded));
+            float* gains = response(row % shape_.antennas) + row / shape_.antennas * leaf_floats;
+            forward_passes(padded, spectrum_, Prefetcher(padded));
+            forward_leaves(spectrum_, gains, shape_.users, Prefetcher(padded));
         }
     }
 
@@ -53,6 +70,8 @@ public:
         for (size_t at = 0; at < count; at += step()) {
             if (shape_.topology == Topology::sum) {
                 sum_frame(inputs, outputs[0], at);
+            } else if (shape_.users == 1) {
+                bank_frame(inputs[0], outputs, at);
             } else {
                 matrix_frame(inputs, outputs, at);
             }
@@ -60,7 +79,7 @@ public:
     }
 
 private:
-    // That for the first user; the other users' follow it.
+    // The users' leaves alternate, here and in `spectrum_`, so that a matrix reads both in order.
     float* response(size_t antenna) { return work_ + (1 + antenna * shape_.users) * floats_; }
 
     // The halves of the new samples in the frame after the one at `frame`.
@@ -74,19 +93,27 @@ private:
                 Prefetcher(frame, (start + plan_.size / 2) * sizeof(Sample))};
     }
 
-    // A bank is the matrix of one user.
+    void bank_frame(const Sample* input, Sample* const* outputs, size_t at) {
+        const NextFrame next_input = after(input + at, overlap());
+        forward_passes(as_floats(input + at), spectrum_, next_input.early);
+        forward_leaves(spectrum_, spectrum_, 1, next_input.late);
+        for (size_t m = 0; m < shape_.antennas; ++m) {
+            const NextFrame next = after(outputs[m] + at, 0);
+            multiply_and_inverse_leaves(response(m), next.early);
+            inverse_passes(work_, as_floats(outputs[m] + at), next.late);
+        }
+    }
+
     void matrix_frame(const Sample* const* inputs, Sample* const* outputs, size_t at) {
         for (size_t user = 0; user < shape_.users; ++user) {
             const NextFrame next = after(inputs[user] + at, overlap());
-            float* spectrum = spectrum_ + user * floats_;
-            forward_passes(as_floats(inputs[user] + at), spectrum, next.early);
-            forward_leaves(spectrum, next.late);
+            forward_passes(as_floats(inputs[user] + at), work_, next.early);
+            forward_leaves(work_, spectrum_ + user * leaf_floats, shape_.users, next.late);
         }
         for (size_t m = 0; m < shape_.antennas; ++m) {
-            const NextFrame next = after(outputs[m] + at, 0);
-            shape_.users == 1 ? multiply_and_inverse_leaves(response(m), next.early)
-                              : mix_and_inverse_leaves(response(m), next.early);
-            inverse_passes(work_, as_floats(outputs[m] + at), next.late);
+            mix_and_inverse_leaves(response(m));
+            // No output is prefetched: the responses already keep the caches busy.
+            inverse_passes(work_, as_floats(outputs[m] + at), Prefetcher(work_));
         }
     }
 
@@ -116,13 +143,15 @@ private:
         code_[0].to_samples(plan_.passes[0], work, 2 * overlap(), samples, ahead);
     }
 
-    HWY_NOINLINE void forward_leaves(float* work, Prefetcher ahead) const {
+    // The leaves are stored `spacing` leaves apart.
+    HWY_NOINLINE void forward_leaves(const float* from, float* to, size_t spacing,
+                                     Prefetcher ahead) const {
         const float* const twiddles = plan_.leaf_twiddles.get();
         for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             ahead.advance<leaf_vectors * prefetch_bytes>();
             Leaf v;
-            forward_leaf(work + at, twiddles, v);
-            store_legs(v, work + at);
+            forward_leaf(from + at, twiddles, v);
+            store_legs(v, to + at * spacing);
         }
     }
 
@@ -138,24 +167,15 @@ private:
         }
     }
 
-    // From the users' spectra to `work_`. Their products are summed in registers.
-    HWY_NOINLINE void mix_and_inverse_leaves(const float* gains, Prefetcher ahead) {
+    // The same for several users, whose products are summed.
+    HWY_NOINLINE void mix_and_inverse_leaves(const float* gains) {
         const float* const twiddles = plan_.leaf_twiddles.get();
         float *const spectra = spectrum_, *const work = work_;
-        const size_t frame = floats_, end = shape_.users * frame;
-        for (size_t at = 0; at < frame; at += leaf_floats) {
-            ahead.advance<leaf_vectors * prefetch_bytes>();
+        const size_t users = shape_.users;
+        for (size_t at = 0, end = floats_; at < end; at += leaf_floats) {
             Leaf v;
-            TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
-                const size_t bin = at + i * split_floats;
-                v[i] = mul(load_split(spectra + bin), load_split(gains + bin));
-            }
-            for (size_t leaf = at + frame; leaf < end; leaf += frame) {
-                TIMEREV_UNROLL for (size_t i = 0; i < leaf_vectors; ++i) {
-                    const size_t bin = leaf + i * split_floats;
-                    v[i] = mul_add(load_split(spectra + bin), load_split(gains + bin), v[i]);
-                }
-            }
+            sum_products<0>(spectra + at * users, gains + at * users, users, v);
+            sum_products<leaf_vectors / 2>(spectra + at * users, gains + at * users, users, v);
             inverse_dft(v);
             finish_inverse_leaf(v, twiddles, work + at);
         }
