@@ -106,6 +106,21 @@ void peer_sum(Peer* peer, gr_complex* x, gr_complex* y, size_t row_stride, size_
     }
 }
 
+// The filters are in the order of their users, then of their antennas.
+void peer_matrix(Peer* peer, gr_complex* x, gr_complex* y, size_t row_stride, size_t count,
+                 size_t users) {
+    const size_t antennas = peer->antennas.size() / users;
+    peer->scratch.resize(count);
+    for (size_t m = 0; m < antennas; ++m) {
+        gr_complex* sum = y + m * row_stride;
+        peer->antennas[m].run(x, sum, count);
+        for (size_t k = 1; k < users; ++k) {
+            peer->antennas[k * antennas + m].run(x + k * row_stride, peer->scratch.data(), count);
+            volk_32fc_x2_add_32fc(sum, sum, peer->scratch.data(), count);
+        }
+    }
+}
+
 // Each runs independent multiply-adds on registers, and returns how many.
 #ifdef __x86_64__
 [[gnu::target("avx512f")]] size_t peak_avx512(size_t rounds) {

@@ -41,11 +41,12 @@ def library() -> ctypes.CDLL:
     loaded.peer_destroy.argtypes = loaded.peer_step.argtypes = [c_void_p]
     loaded.peer_step.restype = c_size_t
     loaded.peer_bank.argtypes = loaded.peer_sum.argtypes = [c_void_p] * 3 + [c_size_t] * 2
+    loaded.peer_matrix.argtypes = [c_void_p] * 3 + [c_size_t] * 3
     return loaded
 
 
 class Peer:
-    """One filter for each antenna: stock "fir", stock "fft", or "liquid"."""
+    """One filter for each row of taps: stock "fir", stock "fft", or "liquid"."""
 
     def __init__(self, kind: str, taps: Samples) -> None:
         self._handle = library().peer_create(kind.encode(), taps.ctypes.data, *taps.shape)
@@ -53,9 +54,11 @@ class Peer:
         self.step: int = library().peer_step(self._handle)
 
     def bind(self, x: Samples, y: Samples, count: int) -> Callable[[], object]:
-        """A call that filters `count` samples: as a bank if x is 1-D, else as a sum."""
+        """A call that filters `count` samples: a bank if x is 1-D, a sum if y is, else a matrix."""
         run, rows = (library().peer_bank, y) if x.ndim == 1 else (library().peer_sum, x)
         arguments = x.ctypes.data, y.ctypes.data, rows.strides[0] // rows.itemsize, count
+        if x.ndim == y.ndim:
+            return lambda: library().peer_matrix(self._handle, *arguments, len(x))
         return lambda: run(self._handle, *arguments)
 
 

@@ -9,17 +9,18 @@ from functools import partial
 
 import numpy as np
 from gnuradio.timerev import _kernels
-from gnuradio.timerev._kernels import FilterBank, FilterSum
+from gnuradio.timerev._kernels import FilterBank, FilterMatrix, FilterSum
 from kernel_peers import Peer, Samples, multiply_add_loop
 from scipy.signal import oaconvolve
 from timing import Spread, Timings, time_interleaved
 
 HEADLINE_SHAPES = [(4, 9), (4, 33), (4, 65), (8, 65), (64, 65)]
 GRID_SHAPES = list(itertools.product([2, 4, 8, 64], [9, 33, 65, 129, 513]))
+MATRIX_SHAPES = [(4, 16, 65), (2, 4, 33), (4, 8, 65), (16, 64, 65)]
 # The stock FIR kernel reads its history from before the first sample.
 HISTORY = 1024
 
-Kind = type[FilterBank] | type[FilterSum]
+Kind = type[FilterBank] | type[FilterSum] | type[FilterMatrix]
 # A call, and the samples a stream that it filters.
 Contender = tuple[Callable[[], object], int]
 
@@ -38,15 +39,22 @@ def random_rows(rows: int, count: int) -> Samples:
 class Case:
     """The buffers that all contenders share for one filter."""
 
-    def __init__(self, kind: Kind, antennas: int, length: int, count: int) -> None:
+    def __init__(self, kind: Kind, antennas: int, length: int, count: int, users: int = 1) -> None:
         self.kind, self.count = kind, count
-        self.taps = random_rows(antennas, length).copy()
-        one, many = random_rows(1, count)[0], random_rows(antennas, count)
-        self.x, self.y = (one, many) if kind is FilterBank else (many, one)
+        self.taps = random_rows(users * antennas, length).copy()
+        few, many = random_rows(users, count), random_rows(antennas, count)
+        if kind is FilterMatrix:
+            self.x, self.y, self.taps = few, many, self.taps.reshape(users, antennas, length)
+        else:
+            self.x, self.y = (few[0], many) if kind is FilterBank else (many, few[0])
         self.expected = self.with_scipy()[..., :count]
 
     def with_scipy(self) -> Samples:
-        y = oaconvolve(np.atleast_2d(self.x), self.taps, axes=1)
+        y = oaconvolve(
+            self.x[:, None] if self.kind is FilterMatrix else np.atleast_2d(self.x),
+            self.taps,
+            axes=-1,
+        )
         return y if self.kind is FilterBank else y.sum(axis=0)
 
     def checked(self, call: Callable[[], object], count: int) -> Contender:
@@ -66,13 +74,14 @@ class Case:
         return self.checked(call, count)
 
     def peer(self, kind: str, padded_length: int) -> Contender:
-        peer = Peer(kind, np.pad(self.taps, [(0, 0), (0, padded_length - self.taps.shape[1])]))
+        rows = self.taps.reshape(-1, self.taps.shape[-1])
+        peer = Peer(kind, np.pad(rows, [(0, 0), (0, padded_length - rows.shape[1])]))
         count = self.count // peer.step * peer.step
         return self.checked(peer.bind(self.x, self.y, count), count)
 
     def best_fft_peer(self, kind: str) -> Contender:
         """Padding the taps with zeros is how these peers are given a larger transform."""
-        length = self.taps.shape[1]
+        length = self.taps.shape[-1]
         lengths = [length] + [2**k for k in range(5, 12) if length < 2**k <= self.count // 4]
         settings = {str(padded): self.peer(kind, padded) for padded in lengths}
         return settings[time_per_sample(settings, rounds=3).fastest()]
@@ -107,6 +116,14 @@ def report_filters(shapes: Iterable[tuple[int, int]], count: int) -> None:
         mean = Spread(*map(statistics.geometric_mean, zip(*map(astuple, cases), strict=True)))
         least = min(cases, key=lambda case: case.median)
         print(f"{kind.__name__:10} geometric mean {mean}, target 4; least {least}, target 2")
+
+
+def report_matrix(count: int) -> None:
+    print("\nFilterMatrix over K M stock FFT filters and their adders; target 8 for the first")
+    for users, antennas, length in MATRIX_SHAPES:
+        case = Case(FilterMatrix, antennas, length, count, users)
+        timings = time_per_sample({"ours": case.ours(), "fft": case.best_fft_peer("fft")})
+        print(f"K {users:2}, M {antennas:2}, {length} taps ", timings.speedup("ours", over="fft"))
 
 
 def report_direct_form(count: int) -> None:
@@ -157,6 +174,7 @@ def main() -> None:
     if options.samples < 2048:
         parser.error("--samples must be at least 2048, to hold a frame of the stock FFT filter")
     report_filters(GRID_SHAPES if options.grid else HEADLINE_SHAPES, options.samples)
+    report_matrix(options.samples)
     report_direct_form(options.samples)
     report_streams(options.samples)
 
