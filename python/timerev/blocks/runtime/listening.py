@@ -6,7 +6,7 @@ from typing import Any
 
 from ...radio.burst import BurstFormat
 from ...radio.sounding import ChannelEstimate
-from ..base import SAMPLE, Block, Buffers, call_items
+from ..base import SAMPLE, Block, Buffers
 from . import messages, tags, uhd_messages
 from .shell import Inlet, Shell
 
@@ -52,8 +52,7 @@ class ListeningWorker(Block):
         """Consume the input, publish its estimates, and return them with all else that it held."""
         next_call = time.monotonic() + _BATCH
         position = first = self.gateway.nitems_read(0)
-        # A call that took the whole buffer would keep the source waiting until its end.
-        end = first + min(call_items(), *map(len, inputs))
+        end = first + min(map(len, inputs))
         rates = tags.find(self.gateway, uhd_messages.RX_RATE, first, end)
         stamps = tags.find(self.gateway, uhd_messages.RX_TIME, first, end)
         events = []
