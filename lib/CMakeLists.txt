@@ -1,5 +1,6 @@
 add_library(timerev_kernels STATIC
     acquisition.cc
+    block_toeplitz.cc
     decision_rule.cc
     demodulator.cc
     design.cc
@@ -29,6 +30,7 @@ add_library(timerev_kernels STATIC
     simd/screen.cc
     simd/slicer.cc
     simd/smoother.cc
+    simd/split_rows.cc
     simd/symbol_loops.cc
     simd/symbols.cc
     simd/toeplitz.cc)

@@ -1,5 +1,6 @@
 #include "arguments.h"
 
+#include <gnuradio/timerev/block_toeplitz.h>
 #include <gnuradio/timerev/design.h>
 
 #include <pybind11/complex.h>
@@ -109,6 +110,23 @@ py::object solve(py::handle focus, py::handle eq_length, py::handle delay, doubl
     return out.array;
 }
 
+py::object solve_blocks(py::handle column, py::handle right) {
+    const Matrix lags(column, "column"), wanted(right, "right");
+    const size_t size = lags.rows.length, rows = wanted.rows.antennas;
+    if (wanted.rows.length != size || lags.rows.antennas % size || rows % size) {
+        throw py::value_error("column and right must be stacks of square blocks of one size");
+    }
+    const BlockToeplitz matrix{lags.rows.data, size, lags.rows.antennas / size, rows / size};
+    const NewMatrix out(rows, size);
+    const Isa isa = request_variant().isa;
+    double bound;
+    {
+        const LongWork work(3 * rows * rows * size);
+        bound = block_levinson(isa, matrix, wanted.rows.data, out.data);
+    }
+    return std::isfinite(bound) ? py::object(py::make_tuple(out.array, bound)) : py::none();
+}
+
 py::object equalize(py::handle cir, py::handle eq_length, py::handle delay, double noise_power) {
     const Matrix channel(cir, "cir");
     const EqualizerSettings settings = to_settings(eq_length, delay, noise_power);
@@ -197,6 +215,9 @@ void bind_design(py::module_& module) {
     module.def("solve_equalizer", &solve, "focus"_a, "eq_length"_a, "delay"_a, "noise_power"_a,
                "The (1, E) equalizer for a summed autocorrelation (1, 2L-1), up to a factor.\n\n"
                "None where Levinson's recursion cannot be trusted.");
+    module.def("block_levinson", &solve_blocks, "column"_a, "right"_a,
+               "(x, a bound on the inverse's norm) for a Hermitian block Toeplitz system.\n\n"
+               "column is the first block column, short of its zeros. None unless positive.");
     module.def("equalized_taps", &equalize, "cir"_a, "eq_length"_a, "delay"_a, "noise_power"_a,
                "The matched filters of a unit-peak channel convolved with its equalizer, or None.");
     module.def("equalized_designs", &design_equalized, "cirs"_a, "antennas"_a, "eq_length"_a,

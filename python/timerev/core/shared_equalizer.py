@@ -3,11 +3,14 @@
 import numpy as np
 from scipy import fft
 
+from .. import _kernels
 from . import banded
 from .multiuser import norms, spectra
 
 # About a minute, as for one user.
 _MAX_WORK = 2e11
+# Levinson loses at most about this factor of double precision, which leaves six digits.
+_MAX_CONDITION = 1e10
 # Relative sizes below this are rounding.
 _NEGLIGIBLE = 1e-13
 # Damping at the level of rounding would let a singular problem's g grow until m * g is noise.
@@ -28,7 +31,39 @@ def shared_taps(cirs: np.ndarray, eq_length: int, delay: int, noise_power: float
     They minimise the pulses' squared distance from a lone 1 at user j and `delay`, plus
     noise_power |w_j|^2.
     """
-    return _by_qr(cirs, eq_length, delay, noise_power)
+    taps = _by_levinson(cirs, eq_length, delay, noise_power)
+    return _by_qr(cirs, eq_length, delay, noise_power) if taps is None else taps
+
+
+def _by_levinson(
+    cirs: np.ndarray, eq_length: int, delay: int, noise_power: float
+) -> np.ndarray | None:
+    """From the normal equations, or None where they cannot be trusted."""
+    length, sizes = cirs.shape[2], norms(cirs)
+    band = min(2 * length - 1, eq_length)
+    size = fft.next_fast_len(max(band + 2 * length - 2, length + eq_length - 1))
+    # Matched filters of unit energy, L-1 samples early so that their correlations are Hermitian.
+    heard = spectra(cirs * (1 / sizes)[:, None, None], size)
+    sent = heard.conj()
+    energy = heard @ sent.swapaxes(1, 2)
+    received = energy * sizes[:, None]
+    pulses = fft.ifft(received, axis=0)[np.arange(1 - length, length)]
+    normal = received.conj().swapaxes(1, 2) @ received + noise_power * energy
+    equalizer = _solve(normal, band, _arrivals(pulses, eq_length, delay))
+    if equalizer is None:
+        return None
+    return _filtered(sent, equalizer, length + eq_length - 1, length - 1)
+
+
+def _solve(spectrum: np.ndarray, band: int, right: np.ndarray) -> np.ndarray | None:
+    """For the block Toeplitz matrix that has this spectrum, of (bins, size, size)."""
+    size = right.shape[2]
+    # The largest row sum bounds the norm.
+    column = fft.ifft(spectrum, axis=0)[:band] / np.abs(spectrum).sum(axis=2).max()
+    solved = _kernels.block_levinson(column.reshape(-1, size), right.reshape(-1, size))
+    if solved is None or solved[1] > _MAX_CONDITION:
+        return None
+    return solved[0].reshape(right.shape)
 
 
 def _by_qr(cirs: np.ndarray, eq_length: int, delay: int, noise_power: float) -> np.ndarray:
@@ -38,7 +73,7 @@ def _by_qr(cirs: np.ndarray, eq_length: int, delay: int, noise_power: float) -> 
     size = fft.next_fast_len(length + max(length, eq_length) - 1)
     sent = spectra(basis, size)
     pulses = fft.ifft(spectra(cirs, size) @ sent.swapaxes(1, 2), axis=0)[: 2 * length - 1]
-    _check_arrival(pulses, eq_length, delay)
+    _arrivals(pulses, eq_length, delay)
     filters = [pulses, *_penalties(basis, noise_power)]
     if banded.block_work([each.shape for each in filters], eq_length) > _MAX_WORK:
         raise ValueError(
@@ -69,19 +104,23 @@ def _penalties(basis: np.ndarray, noise_power: float) -> list[np.ndarray]:
     return [blocks[:, at : at + _ANTENNA_GROUP] for at in range(0, len(rows), _ANTENNA_GROUP)]
 
 
-def _check_arrival(pulses: np.ndarray, eq_length: int, delay: int) -> None:
-    """`pulses` is (2L-1, users, inputs), before the equalizer."""
-    sizes = np.abs(pulses).max(axis=2)
-    reached = sizes[max(0, delay - eq_length + 1) : delay + 1].max(axis=0)
-    if len(missed := np.flatnonzero(reached <= _NEGLIGIBLE * sizes.max(axis=0))):
+def _arrivals(pulses: np.ndarray, eq_length: int, delay: int) -> np.ndarray:
+    """A^H e_(j, delay) as (E, inputs, users), for A's `pulses` of (samples, users, inputs)."""
+    taps = np.arange(max(0, delay + 1 - len(pulses)), min(eq_length, delay + 1))
+    right = np.zeros((eq_length, pulses.shape[2], pulses.shape[1]), np.complex128)
+    right[taps] = pulses[delay - taps].conj().swapaxes(1, 2)
+    reached, peaks = np.abs(right).max(axis=(0, 1)), np.abs(pulses).max(axis=(0, 2))
+    if len(missed := np.flatnonzero(reached <= _NEGLIGIBLE * peaks)):
         raise ValueError(
             f"delay must fall where the channel of user {missed[0]} has energy, "
             f"which {delay} does not"
         )
+    return right
 
 
-def _filtered(sent: np.ndarray, equalizer: np.ndarray, length: int) -> np.ndarray:
+def _filtered(sent: np.ndarray, equalizer: np.ndarray, length: int, late: int = 0) -> np.ndarray:
     """(users, M, length) taps from spectra (bins, inputs, M) and g of (E, inputs, users)."""
     scaled = equalizer / np.abs(equalizer).max(axis=(0, 1))
-    mixed = spectra(scaled.transpose(2, 1, 0), len(sent)) @ sent
+    delayed = np.pad(scaled, [(late, 0), (0, 0), (0, 0)])
+    mixed = spectra(delayed.transpose(2, 1, 0), len(sent)) @ sent
     return fft.ifft(mixed, axis=0, overwrite_x=True)[:length].transpose(1, 2, 0)
