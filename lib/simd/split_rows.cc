@@ -1,5 +1,7 @@
 #include "split_rows.h"
 
+#include <algorithm>
+
 #include "simd/targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -41,23 +43,32 @@ struct SplitTaps {
     Doubles real, imag;
 };
 
-}  // namespace
-
-void multiply_rows(RowView a, RowView b, size_t count, Tap* out) {
+void add_row_products(RowView a, RowView b, size_t begin, size_t end, Tap* out) {
     const size_t width = SplitRows::padded(b.rows);
     for (size_t first = 0; first < b.rows; first += tile) {
         for (size_t row = 0; row < a.rows; ++row) {
             SplitTaps sums[tile];
-            for (size_t at = 0; at < count; at += vector_doubles) {
+            for (size_t at = begin; at < end; at += vector_doubles) {
                 const SplitTaps entries(a, row, at);
                 TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
                     sums[c].add_product(entries, SplitTaps(b, first + c, at));
                 }
             }
             TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
-                out[row * width + first + c] = sums[c].sum();
+                out[row * width + first + c] += sums[c].sum();
             }
         }
+    }
+}
+
+}  // namespace
+
+void multiply_rows(RowView a, RowView b, size_t count, Tap* out) {
+    // A tile's rows of this length stay in the first cache.
+    constexpr size_t stretch = 256;
+    std::fill_n(out, a.rows * SplitRows::padded(b.rows), Tap());
+    for (size_t at = 0; at < count; at += stretch) {
+        add_row_products(a, b, at, std::min(at + stretch, count), out);
     }
 }
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .. import _kernels
 from . import checks
 from .convolution import pulse
 
@@ -53,25 +52,26 @@ class MultiuserPrecoder:
 
 def normalized(taps: np.ndarray, units: np.ndarray, peaks: Any, delay: int) -> MultiuserPrecoder:
     """From taps at any moderate scale, for channels that were divided by `peaks` to `units`."""
-    share = len(taps) ** -0.5
-    scaled, gains = np.empty(taps.shape, np.complex128), np.empty(len(taps), np.complex128)
-    for user, unit in enumerate(units):
-        own, gains[user] = _kernels.normalize_taps(taps[user], unit, delay)
-        np.multiply(own, share, out=scaled[user])
-    return MultiuserPrecoder(scaled, delay, gains * share * peaks)
+    scaled = np.array(taps, np.complex128, order="C")
+    parts = scaled.view(np.float64)
+    parts *= (len(taps) ** -0.5 / norms(scaled))[:, None, None]
+    first, stop = max(0, delay + 1 - units.shape[2]), min(delay + 1, taps.shape[2])
+    met = units[..., delay + 1 - stop : delay + 1 - first][..., ::-1]
+    gains = np.einsum("kmn,kmn->k", scaled[..., first:stop], met)
+    return MultiuserPrecoder(scaled, delay, gains * peaks)
 
 
-def spectra(filters: np.ndarray, size: int) -> np.ndarray:
-    """The DFT of (rows, columns, taps), as one matrix a bin: (size, rows, columns)."""
+def spectra(filters: np.ndarray, size: int, late: int = 0) -> np.ndarray:
+    """The DFT of (rows, columns, taps), `late` samples late, as (size, rows, columns)."""
     padded = np.zeros((size, *filters.shape[:2]), np.complex128)
-    padded[: filters.shape[2]] = filters.transpose(2, 0, 1)
+    padded[late : late + filters.shape[2]] = filters.transpose(2, 0, 1)
     return fft.fft(padded, axis=0, overwrite_x=True)
 
 
 def norms(filters: np.ndarray) -> np.ndarray:
-    """The root of each user's energy, in complex128 (users, antennas, taps)."""
-    parts = np.ascontiguousarray(filters).reshape(len(filters), -1).view(np.float64)
-    return np.sqrt(np.einsum("kn,kn->k", parts, parts))
+    """The root of the energy of each entry along the first axis, for complex128."""
+    parts = np.ascontiguousarray(filters).reshape(len(filters), 1, -1).view(np.float64)
+    return np.sqrt(parts @ parts.swapaxes(1, 2)).ravel()
 
 
 def check_size(users: int, antennas: int, taps: int) -> None:

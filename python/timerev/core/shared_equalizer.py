@@ -14,7 +14,7 @@ _MAX_CONDITION = 1e10
 # Relative sizes below this are rounding.
 _NEGLIGIBLE = 1e-13
 # Damping at the level of rounding would let a singular problem's g grow until m * g is noise.
-_DAMPING = 1e-12
+_DAMPING = 1e-11
 # Antennas whose rows enter the QR at a time, to bound its memory.
 _ANTENNA_GROUP = 16
 
@@ -58,8 +58,8 @@ def _by_levinson(
 def _solve(spectrum: np.ndarray, band: int, right: np.ndarray) -> np.ndarray | None:
     """For the block Toeplitz matrix that has this spectrum, of (bins, size, size)."""
     size = right.shape[2]
-    # The largest row sum bounds the norm.
-    column = fft.ifft(spectrum, axis=0)[:band] / np.abs(spectrum).sum(axis=2).max()
+    # The largest Frobenius norm among the bins bounds the matrix's norm.
+    column = fft.ifft(spectrum, axis=0)[:band] * (1 / norms(spectrum).max())
     solved = _kernels.block_levinson(column.reshape(-1, size), right.reshape(-1, size))
     if solved is None or solved[1] > _MAX_CONDITION:
         return None
@@ -109,8 +109,8 @@ def _arrivals(pulses: np.ndarray, eq_length: int, delay: int) -> np.ndarray:
     taps = np.arange(max(0, delay + 1 - len(pulses)), min(eq_length, delay + 1))
     right = np.zeros((eq_length, pulses.shape[2], pulses.shape[1]), np.complex128)
     right[taps] = pulses[delay - taps].conj().swapaxes(1, 2)
-    reached, peaks = np.abs(right).max(axis=(0, 1)), np.abs(pulses).max(axis=(0, 2))
-    if len(missed := np.flatnonzero(reached <= _NEGLIGIBLE * peaks)):
+    reached, whole = norms(right.transpose(2, 0, 1)), norms(pulses.swapaxes(0, 1))
+    if len(missed := np.flatnonzero(reached <= _NEGLIGIBLE * whole)):
         raise ValueError(
             f"delay must fall where the channel of user {missed[0]} has energy, "
             f"which {delay} does not"
@@ -120,7 +120,6 @@ def _arrivals(pulses: np.ndarray, eq_length: int, delay: int) -> np.ndarray:
 
 def _filtered(sent: np.ndarray, equalizer: np.ndarray, length: int, late: int = 0) -> np.ndarray:
     """(users, M, length) taps from spectra (bins, inputs, M) and g of (E, inputs, users)."""
-    scaled = equalizer / np.abs(equalizer).max(axis=(0, 1))
-    delayed = np.pad(scaled, [(late, 0), (0, 0), (0, 0)])
-    mixed = spectra(delayed.transpose(2, 1, 0), len(sent)) @ sent
-    return fft.ifft(mixed, axis=0, overwrite_x=True)[:length].transpose(1, 2, 0)
+    by_user = equalizer.transpose(2, 1, 0)
+    mixed = spectra(by_user * (1 / norms(by_user))[:, None, None], len(sent), late) @ sent
+    return fft.ifft(mixed.transpose(1, 2, 0))[..., :length]
