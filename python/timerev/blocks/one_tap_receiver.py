@@ -89,6 +89,8 @@ class one_tap_receiver(Block):
         burst = span.burst
         if burst.symbols and sent_at == span.origin:
             tags.write_burst(self.gateway, offset, tags.Burst(symbols=burst.symbols))
+        if not self._foreign.waiting:
+            return
         for tag in _without_copies(
             self._foreign.take_before(sent_at + (count - 1) * span.step + 1)
         ):
@@ -99,11 +101,9 @@ class one_tap_receiver(Block):
 
     def _scan(self, end: int) -> None:
         """Turn the tags before `end` that have not been seen yet into spans."""
-        start, self._scanned = self._scanned, max(end, self._scanned)
-        self._foreign.scan(end)
-        bursts = tags.read_bursts(self.gateway, start, self._scanned, *_FIELDS)
-        ends = tags.find(self.gateway, tags.END, start, self._scanned)
-        for offset in sorted(bursts.keys() | ends.keys()):
+        self._scanned, ours = end, self._foreign.scan(end)
+        bursts, ends = tags.bursts_in(ours, _FIELDS), {tag.offset for tag in ours.get("end", ())}
+        for offset in sorted(bursts.keys() | ends):
             if offset in ends:
                 self._cut(offset)
             if offset in bursts:

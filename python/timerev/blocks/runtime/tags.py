@@ -44,12 +44,20 @@ def _encoded_gain(gain: complex | tuple[complex, ...]) -> Any:
 
 
 _ENCODERS = {"gain": _encoded_gain, "length_tag": pmt.intern}
+_COLUMNS = [
+    (_KEYS[field], default, _ENCODERS.get(field, pmt.from_long))
+    for field, default in Burst._field_defaults.items()
+]
 
 
 def write_burst(gateway: Any, offset: int, burst: Burst, ports: range = range(1)) -> None:
-    for (field, key), value, default in zip(_KEYS.items(), burst, Burst(), strict=True):
+    tag, add = gr.tag_t(), gateway.add_item_tag
+    tag.offset, tag.srcid = offset, pmt.PMT_F
+    for value, (key, default, encode) in zip(burst, _COLUMNS, strict=True):
         if value != default:
-            write(gateway, offset, key, _ENCODERS.get(field, pmt.from_long)(value), ports)
+            tag.key, tag.value = key, encode(value)
+            for port in ports:
+                add(port, tag)
 
 
 def read_bursts(gateway: Any, start: int, stop: int, *fields: str) -> dict[int, Burst]:
@@ -57,23 +65,38 @@ def read_bursts(gateway: Any, start: int, stop: int, *fields: str) -> dict[int, 
 
     A block names the `fields` that it uses, and only those are read and checked.
     """
-    found: dict[int, dict[str, list[Any]]] = {}
+    return bursts_in(
+        {f: gateway.get_tags_in_range(0, start, stop, _KEYS[f]) for f in fields}, fields
+    )
+
+
+def bursts_in(ours: dict[str, list[Any]], fields: tuple[str, ...]) -> dict[int, Burst]:
+    """As `read_bursts`, from the tags of each field."""
+    found: dict[int, dict[str, Any]] = {}
+    copies = False
     for field in fields:
-        for tag in gateway.get_tags_in_range(0, start, stop, _KEYS[field]):
-            values = found.setdefault(tag.offset, {}).setdefault(field, [])
-            values.append(_checked(field, tag.value))
-    return {offset: _agreed(offset, found[offset]) for offset in sorted(found)}
+        for tag in ours.get(field, ()):
+            values = found.setdefault(tag.offset, {})
+            copies |= field in values
+            values[field] = _checked(field, tag.value)
+    if copies:
+        _check_agreement(ours, fields)
+    return {offset: Burst(**found[offset]) for offset in sorted(found)}
 
 
-def _agreed(offset: int, found: dict[str, list[Any]]) -> Burst:
+def _check_agreement(ours: dict[str, list[Any]], fields: tuple[str, ...]) -> None:
     """A stock Add passes on the tags of all its inputs, which may come from several precoders."""
-    copies = max(map(len, found.values()))
-    if copies > 1:
-        for field, values in found.items():
-            different = dict.fromkeys(map(str, values + ["none"] * (len(values) < copies)))
+    found: dict[int, dict[str, list[str]]] = {}
+    for field in fields:
+        for tag in ours.get(field, ()):
+            values = found.setdefault(tag.offset, {}).setdefault(field, [])
+            values.append(str(_checked(field, tag.value)))
+    for offset in sorted(found):
+        copies = max(map(len, found[offset].values()))
+        for field, values in found[offset].items():
+            different = dict.fromkeys(values + ["none"] * (len(values) < copies))
             if len(different) > 1:
                 raise conflict(offset, f"timerev_{field} is both {' and '.join(different)}")
-    return Burst(**{field: values[0] for field, values in found.items()})
 
 
 def conflict(offset: int, what: str) -> ValueError:
@@ -124,17 +147,25 @@ class ForeignTags:
         self._gateway, self._port, self._user, self._scanned = gateway, port, user, 0
         self.waiting: deque[Any] = deque()
 
-    def scan(self, stop: int) -> None:
+    def scan(self, stop: int) -> dict[str, list[Any]]:
+        """Read on to `stop`. Returns our own tags there, by their names without timerev_."""
         start, self._scanned = self._scanned, max(stop, self._scanned)
-        found = self._gateway.get_tags_in_range(self._port, start, self._scanned)
-        if self._user is not None:
-            for tag in found:
-                if pmt.eq(tag.key, _ADDRESSED):
-                    user, key, value = (pmt.tuple_ref(tag.value, part) for part in range(3))
-                    if pmt.to_long(user) == self._user:
-                        tag.key, tag.value = key, value
-        others = [tag for tag in found if not str(tag.key).startswith("timerev_")]
+        ours: dict[str, list[Any]] = {}
+        others = []
+        for tag in self._gateway.get_tags_in_range(self._port, start, self._scanned):
+            key = tag.key
+            name = pmt.symbol_to_string(key) if pmt.is_symbol(key) else ""
+            if name.startswith("timerev_"):
+                ours.setdefault(name[8:], []).append(tag)
+            else:
+                others.append(tag)
+        for tag in ours.get("user_tag", ()):
+            user, key, value = (pmt.tuple_ref(tag.value, part) for part in range(3))
+            if pmt.to_long(user) == self._user:
+                tag.key, tag.value = key, value
+                others.append(tag)
         self.waiting += sorted(others, key=lambda tag: tag.offset)
+        return ours
 
     def take_before(self, stop: int) -> list[Any]:
         taken = []
