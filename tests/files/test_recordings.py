@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import sigmf
+from gnuradio.timerev import read_channels
 from gnuradio.timerev.files.recordings import Recorder, read_recording
 from links import random_cirs, run_script
 
@@ -135,9 +136,8 @@ def test_metadata_saved_by_a_windows_editor(tmp_path, encoding):
     ("change", "words"),
     [
         ({"fields": {"core:datatype": "rf32_le"}}, "must be complex"),
-        ({"fields": {"core:datatype": "ci16"}}, "byte order"),
         ({"fields": {"core:num_channels": 2}}, "num_channels must be 1"),
-        ({"fields": {"core:sample_rate": "1e6"}}, "core:sample_rate"),
+        ({"fields": {"core:sample_rate": "fast"}}, "core:sample_rate"),
         ({"fields": {"core:sample_rate": np.nan}}, "NaN"),
         ({"fields": {"core:sha512": "0" * 128}}, "does not match"),
         ({"fields": {"core:dataset": "a/../../x"}}, "core:dataset"),
@@ -152,14 +152,6 @@ def test_metadata_saved_by_a_windows_editor(tmp_path, encoding):
             },
             "version 2.0.0",
         ),
-        (
-            {
-                "fields": {
-                    "core:extensions": [{"name": "zip", "version": "1.0.0", "optional": False}]
-                }
-            },
-            "extension 'zip'",
-        ),
         ({"data": b"x" * 12}, "cut short"),
         ({"captures": [{"core:sample_start": 101}]}, "cut short"),
         (
@@ -171,6 +163,22 @@ def test_metadata_saved_by_a_windows_editor(tmp_path, encoding):
 def test_what_would_be_misread_is_refused(tmp_path, change, words):
     with pytest.raises(ValueError, match=words):
         read_recording(foreign(tmp_path, **change))
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"core:datatype": "ci16"}, "little-endian is assumed"),
+        ({"core:sample_rate": "1e6"}, "of 1000 ns"),
+        ({"core:extensions": [{"name": "x", "version": "1", "optional": False}]}, "'x' is ignored"),
+    ],
+)
+def test_what_the_sigmf_package_opens_is_opened(tmp_path, fields, words):
+    data = np.array([16384, -8192, 0, 4096], "<i2")
+    path = foreign(tmp_path, data, {"core:datatype": "ci16_le"} | fields)
+    assert contents(path) == [(0, [0.5 - 0.25j, 0.125j])]
+    assert sigmf.sigmffile.fromfile(str(path)).read_samples().tolist() == [0.5 - 0.25j, 0.125j]
+    assert words in " ".join(read_channels(path).notes)
 
 
 @pytest.mark.parametrize(

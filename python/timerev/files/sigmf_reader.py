@@ -64,6 +64,8 @@ class Recording:
     # As stored, unchecked. Their sample indices count from `origin`.
     annotations: list[Any] = field(default_factory=list, repr=False)
     origin: int = 0
+    # What the metadata left open, and how it was taken.
+    assumed: tuple[str, ...] = ()
 
     @property
     def _sample_size(self) -> int:
@@ -157,7 +159,16 @@ def _read(path: Path, one_channel: bool) -> Recording:
         channels,
         metadata["annotations"] if isinstance(metadata.get("annotations"), list) else [],
         _origin(fields, captures),
+        tuple(_assumed(fields, component)),
     )
+
+
+def _assumed(fields: dict[str, Any], component: np.dtype) -> Iterator[str]:
+    if component.itemsize > 1 and "_" not in fields["core:datatype"]:
+        yield "warning: core:datatype gives no byte order; little-endian is assumed"
+    for each in fields["core:extensions"]:
+        if isinstance(each, dict) and each.get("optional") is False:
+            yield f"warning: its required extension {each.get('name')!r} is ignored"
 
 
 def _whole_file(path: Path) -> _Extent:

@@ -32,7 +32,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
         if recording.channels > 1 and last not in ("antennas", "rx"):
             raise ValueError("its channels are interleaved, so --axes must end in antennas")
         check_flat(samples.size, options)
-        return Raw(samples.ravel(), "SigMF", sample_rate=rate)
+        return Raw(samples.ravel(), "SigMF", recording.assumed, sample_rate=rate)
 
     name, spans = _division(recording, options.variable)
     if len(spans) == 1 and spans[0][1] > _LONGEST_UNDIVIDED and not options.axes:
@@ -47,7 +47,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
     values = values.reshape([values.shape[names.index(axis)] for axis in axes])
     notes = (f"its {len(spans)} {name} are the realizations",) * (len(spans) > 1)
     notes += (f"its {recording.channels} channels are the antennas",) * (recording.channels > 1)
-    return Raw(values, "SigMF", notes, axes, sample_rate=rate)
+    return Raw(values, "SigMF", notes + recording.assumed, axes, sample_rate=rate)
 
 
 def _division(recording: Recording, variable: str | None) -> tuple[str, Spans]:

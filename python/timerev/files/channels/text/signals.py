@@ -73,8 +73,8 @@ def _infer(table: Table, columns: list[Column]) -> list[Column]:
         )
     if unnamed:
         raise ValueError(
-            f"from line {table.lines[0]}, {title(table, 0)} rises like a frequency or a delay; name "
-            "the columns with --columns, such as frequency:Hz,db,deg or delay:ns,re,im"
+            f"from line {table.lines[0]}, {title(table, 0)} rises like a frequency or a delay; "
+            "name the columns with --columns, such as frequency:Hz,db,deg or delay:ns,re,im"
         )
     if unknown and not sure:
         which = title(table, unknown[0]) if len(unknown) == 1 else f"{len(unknown)} real columns"
