@@ -30,8 +30,9 @@ def add_options(
     add(
         "--axes",
         metavar="NAMES",
-        help="in the file's order, from realizations, antennas, rx, taps (or tones) and iq, "
-        "as taps,antennas; lengths shape flat data, as realizations,antennas=4,taps=33",
+        help="in the file's order, from realizations, antennas, rx, taps (also for paths), "
+        "tones (a frequency response) and iq, as taps,antennas; lengths shape flat "
+        "data, as realizations,antennas=4,taps=33",
     )
     add("--domain", metavar="NAME", help="time or frequency")
     add("--dc", metavar="PLACE", help="of a frequency response: first or centre")
