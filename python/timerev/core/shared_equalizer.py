@@ -63,7 +63,7 @@ def _solve(spectrum: np.ndarray, band: int, right: np.ndarray) -> np.ndarray | N
     solved = _kernels.block_levinson(column.reshape(-1, size), right.reshape(-1, size))
     if solved is None or solved[1] > _MAX_CONDITION:
         return None
-    return solved[0].reshape(right.shape)
+    return np.reshape(solved[0], right.shape)
 
 
 def _by_qr(cirs: np.ndarray, eq_length: int, delay: int, noise_power: float) -> np.ndarray:
