@@ -86,3 +86,11 @@ def test_the_delay_spread_is_that_of_the_paths(tmp_path):
     power = abs(room.cirs[0, 0]) ** 2
     spread = np.sqrt(np.cov(np.arange(len(power)), aweights=power, ddof=0)) * room.tap_spacing
     assert spread == pytest.approx(50 * np.sqrt(0.8 * 0.2), rel=1e-3)
+
+
+def test_sionnas_batches_and_time_steps_are_realizations(tmp_path):
+    a, tau = (each[:, :, None, None] for each in rays(1, 2, 4, 5))
+    steps = np.array([1, 1j, -0.5])
+    room = read_channels(save(tmp_path, "npz", a=a[..., None] * steps, tau=tau), **PLAIN)
+    gains = a.reshape(2, 1, 4, 5) * steps[:, None, None]
+    assert_paths(room.cirs, gains.reshape(6, 4, 5), tau.reshape(2, 4, 5).repeat(3, 0))
