@@ -57,7 +57,8 @@ outputs:
 -   label: state
     domain: stream
     dtype: complex
-    vlen: ${ int(antennas) * len(timerev.profile(channel, tap_spacing, bandwidth=bandwidth)) }
+    # GRC sizes repeated ports before it runs the block's imports.
+    vlen: ${ int(antennas) * len(__import__('gnuradio.timerev').timerev.profile(channel, tap_spacing, bandwidth=bandwidth)) }
     multiplicity: ${ min(int(users), 64) }
 
 asserts:
