@@ -148,3 +148,10 @@ def test_several_receivers(tmp_path, receivers, places):
     np.testing.assert_allclose(room.cirs, cirs[:, places], rtol=1e-6)
     with pytest.raises(ValueError, match="no receiver 3"):
         read(tmp_path / "x.npy", options, receivers=4)
+
+
+def test_broken_pairs_of_octave_are_refused(tmp_path):
+    header = "# name: h\n# type: complex matrix\n# rows: 1\n# columns: 2\n"
+    (tmp_path / "x.txt").write_text(header + "0),-1) (0.1,0.5)\n")
+    with pytest.raises(ValueError, match="pairs such as"):
+        read_channels(tmp_path / "x.txt")

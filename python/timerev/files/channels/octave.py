@@ -44,6 +44,8 @@ def _entry(block: str, rest: Iterator[str]) -> tuple[str, dict[str, Variable]]:
     is_complex = "complex" in kind
     if len(words) != math.prod(shape) * (1 + is_complex):
         raise ValueError(f"its {name!r} lacks the numbers of its shape {shape}; is it cut short?")
+    if is_complex and len(re.findall(r"\([^(),]+,[^(),]+\)", block)) < math.prod(shape):
+        raise ValueError(f"its {name!r} must hold pairs such as (1,2), as Octave saves them")
 
     def read() -> np.ndarray:
         values = np.array(["nan" if word == "NA" else word for word in words], float)
