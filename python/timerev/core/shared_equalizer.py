@@ -100,7 +100,7 @@ def _penalties(basis: np.ndarray, noise_power: float) -> list[np.ndarray]:
         return []
     users, antennas, length = basis.shape
     rows = np.linalg.qr(basis.swapaxes(0, 1).reshape(antennas, -1), mode="r")
-    blocks = np.sqrt(noise_power) * rows.reshape(-1, users, length).transpose(2, 0, 1)
+    blocks = np.sqrt(noise_power) * np.reshape(rows, (-1, users, length)).transpose(2, 0, 1)
     return [blocks[:, at : at + _ANTENNA_GROUP] for at in range(0, len(rows), _ANTENNA_GROUP)]
 
 
