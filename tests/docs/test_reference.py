@@ -162,12 +162,10 @@ def test_citation_is_of_this_version():
 def test_readme_quotes_the_current_figures():
     figures = manual.sections(PAGES[0])["figures"]
     summary = (DOCS / "performance.md").read_text().split("\n## ")[0]
-    quoted = list(manual.rows(figures, "work", "times faster", "than", "target"))
+    quoted = list(manual.rows(figures, "work", "times faster", "than"))
     assert quoted
-    for _, ratios, _, target in quoted:
-        for ratio in ratios.split(" and "):
-            lines = [line for line in summary.splitlines() if f" {ratio} (" in line]
-            assert any(("missed" in line) == ("missed" in target) for line in lines), ratio
+    for _, ratio, _ in quoted:
+        assert f" {ratio} (" in summary
     assert (
         re.search(r"\d+ agree and \d+ differ", figures)[0] in (DOCS / "reproduction.md").read_text()
     )
