@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import links
 import numpy as np
 import pytest
-from docs.manual import DOCS
+from docs.manual import DOCS, sections
 from docs.runner import run_page
 from gnuradio import filter as stock
 from gnuradio import gr, timerev
@@ -51,9 +51,11 @@ def mean_rate(cirs, scheme, eq_length, delay):
 def example(tmp_path_factory):
     """The guide's worked example, run as written."""
     folder = tmp_path_factory.mktemp("guide")
+    guide = folder / "guide.md"
+    guide.write_text(sections(DOCS / "schemes.md")["choosing-a-precoder"])
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        _, screen = run_page(DOCS / "choosing-a-precoder.md")
+        _, screen = run_page(guide)
     result = json.loads((folder / "room" / "analysis.json").read_text())
     return SimpleNamespace(folder=folder, screen=screen, result=result)
 

@@ -28,7 +28,12 @@ def words_in_code(text):
 
 
 def block_index():
-    return list(manual.rows((DOCS / "blocks.md").read_text(), "block", "Python", "GRC id"))
+    return list(manual.rows((DOCS / "blocks.md").read_text(), "block", "Python"))
+
+
+def grc_id(cell):
+    """By the rule that blocks.md gives."""
+    return "timerev_" + cell.strip("`").replace("BurstFormat", "burst_format")
 
 
 def python_index():
@@ -72,7 +77,7 @@ def test_the_indexes_list_what_is_public():
     names = [name for row in python_index() for name in manual.code_spans(row[0])]
     assert sorted(names) == sorted(timerev.__all__)
     described = [yaml.safe_load(path.read_text()) for path in BLOCK_FILES]
-    listed = {(re.match(r"\[(.*?)]", row[0])[1], row[2].strip("`")) for row in block_index()}
+    listed = {(re.match(r"\[(.*?)]", row[0])[1], grc_id(row[1])) for row in block_index()}
     assert listed == {(block["label"], block["id"]) for block in described}
     assert {row[1].strip("`") for row in block_index()} == {*BLOCKS, "BurstFormat"}
 

@@ -1,10 +1,12 @@
 """Every command and snippet in the manual works, and prints what the page shows."""
 
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
-from docs.manual import DOCS, PAGES, snippets
+from docs.manual import PAGES, snippets
 from docs.runner import run_page
 
 
@@ -28,10 +30,15 @@ def radio_link_decodes(names, printed):
     assert names["rx"].status().found >= 98
 
 
+def file_arrives(names, printed):
+    assert Path("copy.md").read_bytes() == PAGES[0].read_bytes()
+
+
 RESULTS = {
+    "README.md": file_arrives,
     "architecture.md": recipes_match_theory,
     "measurements.md": measured_channel_is_recovered,
-    "radio-blocks.md": radio_link_decodes,
+    "radio.md": radio_link_decodes,
 }
 
 
@@ -43,13 +50,14 @@ def empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page_runs(page):
     assert 2 * len(snippets(page.read_text())) == page.read_text().count("```")
+    shutil.copy(PAGES[0], ".")  # the README sends itself over the radio
     names, printed = run_page(page)
     if page.name in RESULTS:
         RESULTS[page.name](names, printed)
 
 
 def test_each_checked_page_exists():
-    assert all((DOCS / name).exists() for name in RESULTS)
+    assert set(RESULTS) <= {page.name for page in PAGES}
 
 
 @pytest.mark.parametrize(

@@ -89,4 +89,5 @@ def test_each_step_prints_what_the_page_promises(platform, workspace):  # noqa: 
     assert len(points) == 4
     for point in points:
         run = runs[1] if point["snr_db"] == 0 else runs[2]
-        assert run[point["scheme"].upper()][0] == pytest.approx(point["ber"], rel=0.01)
+        *_, errors, bits, realizations = run[point["scheme"].upper()]
+        assert (errors, bits, realizations) == (point["errors"], point["bits"], 100)
