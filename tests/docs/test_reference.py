@@ -14,6 +14,7 @@ from gnuradio import timerev
 from gnuradio.timerev.cli import COMMANDS
 from gnuradio.timerev.core.precoding import SCHEMES
 from gnuradio.timerev.core.profiles import MODELS
+from gnuradio.timerev.radio import status
 from grc.companion import BLOCK_FILES, EXAMPLES
 
 from docs import manual
@@ -100,6 +101,18 @@ def test_block_has_its_signature_and_methods(name):
     methods = {key for base in ours for key in base if not key.startswith("_")}
     # blocks.md describes `error` once for all blocks.
     assert methods - SCHEDULER_CALLS - {"error"} <= words_in_code(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "record"),
+    [
+        ("transmitter", status.TransmitterStatus),
+        ("receiver", status.ReceiverStatus),
+        ("receiver", status.SchemeStatus),
+    ],
+)
+def test_status_has_its_fields(name, record):
+    check_described(name, record, section_of(name))
 
 
 @pytest.mark.parametrize("command", COMMANDS)
