@@ -85,6 +85,8 @@ def main() -> None:
     parser.add_argument("--rate", type=float, default=10e6, help="samples a second")
     parser.add_argument("--seconds", type=float, default=8, help="for each case")
     arguments = parser.parse_args()
+    if not rig.uhd_opens_soapysdr():
+        parser.error("this UHD has no SoapySDR module, through which it opens the virtual radio")
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(rig.build_module())
     os.environ["UHD_LOG_FASTPATH_DISABLE"] = "1"
     print(f"{'':27} estimate's age at first use (ms)")

@@ -1,4 +1,5 @@
 import functools
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,10 @@ from usrp import rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell starts a background job with SIGINT ignored, and every child would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +26,8 @@ def shared():
 @pytest.fixture(scope="session")
 def usrp_rig():
     """Makes a usrp.rig.Rig: virtual radios that UHD opens, in this process or in its children."""
+    if not rig.uhd_opens_soapysdr():
+        pytest.skip("this UHD has no SoapySDR module, through which it opens the virtual radio")
     with pytest.MonkeyPatch.context() as patch, rig.serve() as path:
         patch.setenv("SOAPY_SDR_PLUGIN_PATH", str(rig.build_module()))
         yield functools.partial(rig.Rig, path)

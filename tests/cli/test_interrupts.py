@@ -10,7 +10,6 @@ from commands import COMMAND
 
 SCRIPT = """
 import ctypes, os, signal, sys, time
-signal.signal(signal.SIGINT, signal.default_int_handler)
 from gnuradio.timerev.cli import main
 
 def ready():

@@ -23,7 +23,6 @@ import os, resource, signal, sys
 from gnuradio.timerev.cli import main
 from gnuradio.timerev.sweep import checkpoint
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 usual, jobs = checkpoint.Checkpoint.save_if_due, []
 
 def after_each_job(self):

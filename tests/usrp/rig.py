@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import itertools
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -12,9 +13,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from gnuradio import gr
 
 HERE = Path(__file__).resolve().parent
 _numbers = itertools.count()
+
+
+def uhd_opens_soapysdr():
+    """Told from UHD's module folders: asking UHD itself would mean a search for devices."""
+    prefix = Path(gr.prefix())
+    folders = [*prefix.glob("lib*/uhd/modules"), *prefix.glob("lib/*/uhd/modules")]
+    folders += map(Path, filter(None, os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep)))
+    return any(any(folder.glob("*soapySupport*")) for folder in folders)
 
 
 def build_module():

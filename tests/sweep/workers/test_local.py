@@ -26,7 +26,6 @@ SCRIPT = """
 import ctypes, os, signal, sys, time
 from types import SimpleNamespace
 from gnuradio.timerev.sweep.workers import open_pool
-signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def stuck_in_native_code():
     # PyDLL keeps the GIL, and no signal wakes a thread that waits for its own lock.
