@@ -31,7 +31,8 @@ double to_unit_peak(const Tap* cir, size_t count, Tap* out) {
     double real_peak = 0, imag_peak = 0;
     bool finite = true;
     for (size_t i = 0; i < count; ++i) {
-        finite &= std::isfinite(cir[i].real()) & std::isfinite(cir[i].imag());
+        finite &= std::isfinite(cir[i].real());
+        finite &= std::isfinite(cir[i].imag());
         real_peak = std::max(real_peak, std::abs(cir[i].real()));
         imag_peak = std::max(imag_peak, std::abs(cir[i].imag()));
     }

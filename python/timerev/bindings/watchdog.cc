@@ -39,7 +39,8 @@ void exit_after_interrupt(int wakeup, double seconds, std::string message) {
 
 void exit_on_hangup(int pipe) {
     std::thread([=] {
-        pollfd watched{pipe, 0, 0};
+        // Nothing is ever written, but macOS reports no hang-up unless some event is asked for.
+        pollfd watched{pipe, POLLIN, 0};
         while (poll(&watched, 1, -1) < 0 && errno == EINTR) continue;
         if (watched.revents & POLLHUP) _exit(1);
     }).detach();
