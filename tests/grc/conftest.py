@@ -5,6 +5,7 @@ import pytest
 from gnuradio import gr
 from gnuradio.grc.core import Constants
 from gnuradio.grc.core.platform import Platform
+from gnuradio.timerev.cli.doctor.companion_probe import config_arguments
 from grc.companion import EXAMPLES, ROOT, Workspace
 
 
@@ -29,16 +30,18 @@ def examples(workspace):
 def platform(workspace):
     """GRC's block library, stock blocks and ours, loaded without touching the user's files."""
     with pytest.MonkeyPatch.context() as patch, workspace.alone():
-        # The cache's place was fixed at import. Sharing grcc's saves parsing every block twice.
-        cache = Constants.CACHE_FILE.replace(str(Path.home()), str(workspace.home), 1)
-        patch.setattr(Constants, "CACHE_FILE", cache)
+        # Sharing grcc's cache saves parsing every block twice. Before 3.10.11 its place is
+        # fixed at import.
+        if hasattr(Constants, "CACHE_FILE"):
+            cache = Constants.CACHE_FILE.replace(str(Path.home()), str(workspace.home), 1)
+            patch.setattr(Constants, "CACHE_FILE", cache)
+        patch.delenv("XDG_CACHE_HOME", raising=False)
         patch.setenv("HOME", str(workspace.home))
         patch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
         platform = Platform(
             name="tests",
-            prefs=gr.prefs(),
-            version=gr.version(),
             version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+            **config_arguments(),
         )
         platform.build_library()
     return platform

@@ -6,6 +6,8 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
 
+from .installers import own_installer
+
 
 def has_gnuradio() -> bool:
     return "gnuradio.gr" in sys.modules or util.find_spec("gnuradio.gr") is not None
@@ -25,8 +27,8 @@ def gnuradio_fault(fault: ImportError) -> str:
             f"its NumPy (now {metadata.version('numpy')}), run: pip uninstall numpy"
         )
     return (
-        f"{need}, which {sys.executable} cannot find. Install it (apt install gnuradio), and "
-        "install gr-timerev for its Python: /usr/bin/python3 -m venv --system-site-packages DIR. "
+        f"{need}, which {sys.executable} cannot find. Get it with: {own_installer().gnuradio()}. "
+        "Install gr-timerev for its Python; a venv needs --system-site-packages. "
         "design and the engines fast and exact work without it"
     )
 
@@ -49,5 +51,6 @@ def _kernels_fault(fault: ImportError, package: Path) -> str:
     if not any(f"_kernels{suffix}" in built for suffix in EXTENSION_SUFFIXES):
         return f"the kernels in {package} were built for another Python ({built[0]}): {reinstall}"
     if "libhwy" in str(fault):
-        return f"the kernels need Highway ({fault}): apt install libhwy1, or {reinstall}"
+        highway = own_installer().system("libhwy1", "libhwy", "install it")
+        return f"the kernels need Highway ({fault}): {highway}, or {reinstall}"
     return f"the kernels in {package} do not load ({fault}): {reinstall}"

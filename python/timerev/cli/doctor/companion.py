@@ -2,12 +2,15 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+
+from ...core.installers import Installer, own_installer
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # An installed package holds these folders; in a checkout they lie at the top.
@@ -38,6 +41,12 @@ class Companion:
             if ours.name not in loaded or loaded[ours.name].read_bytes() != ours.read_bytes()
         ]
 
+    def import_cure(self) -> str:
+        """For `import_fault`. GRC's Python sees nothing of a venv but the package."""
+        if re.search("kernels|Highway", self.import_fault or ""):
+            return f"build and install gr-timerev again for {self.python}"
+        return f"it needs its own NumPy and SciPy: {Installer.of(self.python).packages('scipy')}"
+
 
 def survey() -> Companion:
     """Asks GNU Radio, in a new process. Raises RuntimeError if there is none that answers."""
@@ -45,8 +54,8 @@ def survey() -> Companion:
     info = info or shutil.which("gnuradio-config-info")
     if info is None:
         raise RuntimeError(
-            "GNU Radio is not on PATH: install it (apt install gnuradio), "
-            "or activate the environment that holds it"
+            "GNU Radio is not on PATH: activate the environment that holds it, "
+            f"or get it with: {own_installer().gnuradio()}"
         )
     python = _interpreter(Path(_answer(info, "--prefix"), "bin"))
     probe = Path(__file__).with_name("companion_probe.py").read_text()

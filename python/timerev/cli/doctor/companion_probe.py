@@ -1,5 +1,6 @@
 """Run as a script by GNU Radio Companion's Python: prints, as JSON, what that Python sees."""
 
+import inspect
 import json
 import site
 from importlib import import_module, util
@@ -7,7 +8,7 @@ from importlib import import_module, util
 
 def look() -> dict[str, object]:
     gr = import_module("gnuradio.gr")
-    config = import_module("gnuradio.grc.core.Config").Config(gr.version(), prefs=gr.prefs())
+    config = import_module("gnuradio.grc.core.Config").Config(**config_arguments())
     found = util.find_spec("gnuradio.timerev")
     return {
         "block_paths": config.block_paths,
@@ -16,6 +17,14 @@ def look() -> dict[str, object]:
         "package": found and found.origin,
         "import_fault": import_fault(),
     }
+
+
+def config_arguments() -> dict[str, object]:
+    """conda-forge's GRC wants its prefix, which upstream's of the same version refuses."""
+    gr, config = import_module("gnuradio.gr"), import_module("gnuradio.grc.core.Config")
+    arguments = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    taken = inspect.signature(config.Config).parameters
+    return {name: value for name, value in arguments.items() if name in taken}
 
 
 def import_fault() -> str | None:

@@ -82,8 +82,7 @@ def faults(grc: Companion) -> list[str]:
         found.append(f"{grc.python} prefers another gr-timerev, in {grc.package}: uninstall it")
     elif grc.import_fault:
         found.append(
-            f"{grc.python} cannot import the blocks ({grc.import_fault}); "
-            "it needs its own NumPy and SciPy (apt install python3-scipy)"
+            f"{grc.python} cannot import the blocks ({grc.import_fault}); {grc.import_cure()}"
         )
     return found
 

@@ -4,6 +4,8 @@ The child runs this file's text, so the file imports nothing of the package at i
 """
 
 import json
+import os
+import resource
 import signal
 import subprocess
 import sys
@@ -14,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 _SECONDS_TO_ANSWER = 60
+_held: list[object] = []
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,17 @@ def _uhd() -> Answer:
     return Answer(import_module("gnuradio.uhd").get_version_string())
 
 
+def _qt() -> Answer:
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    qtgui, core = import_module("gnuradio.qtgui"), import_module("PyQt5.QtCore")
+    _held.append(import_module("PyQt5.QtWidgets").QApplication([]))
+    _held.append(qtgui.time_sink_c(16, 1, "", 1))
+    return Answer(core.qVersion())
+
+
 _PROBES = {
-    probe.__name__[1:]: probe for probe in (_numpy, _gnuradio, _kernels, _scipy, _matplotlib, _uhd)
+    probe.__name__[1:]: probe
+    for probe in (_numpy, _gnuradio, _kernels, _scipy, _matplotlib, _uhd, _qt)
 }
 
 
@@ -104,11 +116,13 @@ def _last_line(text: str) -> str:
 
 
 def _serve(name: str) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
         answer = _PROBES[name]()
     except Exception as fault:
         answer = Answer(_last_line(str(fault)) or type(fault).__name__, failed=True)
     print(f"\n{json.dumps(vars(answer))}", flush=True)
+    os._exit(0)  # Qt can crash when its objects go in Python's order.
 
 
 if __name__ == "__main__":
