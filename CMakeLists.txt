@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.18)
 project(gr-timerev LANGUAGES CXX)
 
-option(TIMEREV_WERROR "Treat compiler warnings as errors" OFF)
+option(TIMEREV_WERROR "Treat compiler warnings as errors" $ENV{TIMEREV_WERROR})
 option(TIMEREV_IN_PLACE "Build the extension into the source package, for development" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)

@@ -12,6 +12,7 @@ function(find_gnuradio_python)
     endforeach()
     message(FATAL_ERROR
         "No python3 here can import GNU Radio. Install GNU Radio 3.10 (apt install gnuradio), "
+        "activate its conda environment, "
         "or name the Python to build for: -DPython_EXECUTABLE=/path/to/python3")
 endfunction()
 
@@ -34,17 +35,28 @@ if(NOT Python_FOUND)
         "${Python_EXECUTABLE} is older than 3.10, or lacks its headers: apt install python3-dev")
 endif()
 
-ask_python(pybind11_hint -m pybind11 --cmakedir)
-find_package(pybind11 2.10 CONFIG QUIET HINTS "${pybind11_hint}")
-if(NOT pybind11_FOUND)
-    message(FATAL_ERROR
-        "pybind11 2.10 or later is missing: apt install pybind11-dev, or pip install pybind11")
+# A conda Python needs the libraries of its own environment, which Highway is one of.
+ask_python(python_prefix -c "print(__import__('sys').base_prefix)")
+if(EXISTS "${python_prefix}/conda-meta")
+    list(APPEND CMAKE_PREFIX_PATH "${python_prefix}")
 endif()
+
+# Before 2.12, pybind11 misreads the arrays of NumPy 2.
 ask_python(numpy_version -c "print(__import__('numpy').__version__)")
-if(numpy_version VERSION_GREATER_EQUAL 2 AND pybind11_VERSION VERSION_LESS 2.12)
-    message(FATAL_ERROR
-        "pybind11 ${pybind11_VERSION} misreads the arrays of NumPy ${numpy_version}. "
-        "Run ${Python_EXECUTABLE} -m pip install 'pybind11>=2.12', and use a new build folder.")
+set(pybind11_oldest 2.10)
+if(numpy_version VERSION_GREATER_EQUAL 2)
+    set(pybind11_oldest 2.12)
+endif()
+ask_python(pybind11_hint -m pybind11 --cmakedir)
+find_package(pybind11 ${pybind11_oldest} CONFIG QUIET HINTS "${pybind11_hint}")
+if(NOT pybind11_FOUND)
+    set(cure "${Python_EXECUTABLE} -m pip install 'pybind11>=${pybind11_oldest}'")
+    if(EXISTS "${python_prefix}/conda-meta")
+        set(cure "conda install -c conda-forge 'pybind11>=${pybind11_oldest}'")
+    elseif(NOT numpy_version VERSION_GREATER_EQUAL 2)
+        set(cure "apt install pybind11-dev, or ${cure}")
+    endif()
+    message(FATAL_ERROR "pybind11 ${pybind11_oldest} or later is missing: ${cure}")
 endif()
 
 if(SKBUILD)

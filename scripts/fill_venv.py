@@ -22,6 +22,9 @@ def install_dependencies(level: str) -> None:
     for extra, names in project["optional-dependencies"].items():
         if extra != "dev" or level == "dev":
             wanted += names
+    # A conda environment may have an old pybind11, or none.
+    if Path(sys.base_prefix, "conda-meta").is_dir():
+        wanted.append("pybind11>=2.12")
     # GNU Radio is built for the NumPy it came with, and stops importing under another.
     pins = [
         f"{found.name}=={found.version}\n"

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .sweep.results import load_result
     from .sweep.simulation import simulate
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "BurstFormat",

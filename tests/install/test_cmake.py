@@ -86,7 +86,7 @@ def test_missing_python_packages_are_named(machine, tmp_path):
     assert done.returncode == 0
     assert "apt install python3-numpy python3-scipy python3-matplotlib python3-rich" in done.stderr
     assert "'threadpoolctl>=3'" in done.stderr
-    assert "'loky>=3.7'" in done.stderr
+    assert "'loky>=3.5'" in done.stderr
     assert "python3-loky" not in done.stderr
 
 
