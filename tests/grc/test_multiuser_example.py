@@ -37,7 +37,7 @@ def expected(scheme, number):
     return (total + 0.01) / np.abs(design.gains) ** 2 - 1
 
 
-def test_the_chooser_opens_all_four_constellations(examples, tmp_path):
+def test_multiuser_chooser_opens_all_four_constellations(examples, tmp_path):
     steps = [
         {"read": f"exec({TAP!r})"},
         burst(0),

@@ -3,7 +3,8 @@
 import time
 from contextlib import contextmanager
 
-from gnuradio import gr, soapy, timerev
+import pytest
+from gnuradio import gr, timerev
 from gnuradio.timerev.blocks.runtime.device_clock import DeviceClock
 from gnuradio.timerev.blocks.usrp import open_usrp, tune_together
 
@@ -78,6 +79,7 @@ def test_the_link_recovers_after_a_retune(usrp_rig):
 
 
 def test_gr_soapy_carries_the_link_without_a_clock(usrp_rig):
+    soapy = pytest.importorskip("gnuradio.soapy")
     rig = usrp_rig(**ROOM)
     sink = soapy.sink("driver=timerev_test", "fc32", 2, rig.address(), "", ["", ""], ["", ""])
     source = soapy.source("driver=timerev_test", "fc32", 1, rig.receiver_address(), "", [""], [""])

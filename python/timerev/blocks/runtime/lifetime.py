@@ -17,6 +17,7 @@ from gnuradio import gr
 # The Python object of each C++ block, by its unique id.
 _owners: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 _stopping = threading.Lock()
+_WIRING = ("primitive_connect", "primitive_msg_connect", "primitive_disconnect", "disconnect_all")
 
 
 def register(owner: Any, native: Any) -> Any:
@@ -87,5 +88,9 @@ _parent_unknown: dict[int, Any] = {
     if issubclass(type(found), gr.hier_block2) and "_impl" in vars(found)
 }
 gr.hier_block2.to_basic_block = lambda graph: register(graph, graph._impl)
-for _name in "primitive_connect", "primitive_msg_connect", "primitive_disconnect", "disconnect_all":
+for _name in _WIRING:
     setattr(gr.hier_block2, _name, partialmethod(_rewire, _name))
+# Later 3.10 releases copy the C++ methods into each graph, where they would hide the hooks.
+for _id in _parent_unknown:
+    for _name in ("to_basic_block", *_WIRING):
+        getattr(_owners.get(_id), "__dict__", {}).pop(_name, None)
