@@ -22,6 +22,7 @@ add_library(timerev_kernels STATIC
     simd/fft_convolver.cc
     simd/front_end.cc
     simd/gaussian.cc
+    simd/matrix_convolution.cc
     simd/philox.cc
     simd/pulse_reader.cc
     simd/saturate.cc

@@ -12,8 +12,8 @@ namespace {
 // One block, laid out as the row kernels want it.
 class Block {
 public:
-    explicit Block(size_t size)
-        : size_(size), width_(SplitRows::padded(size)), values_(size * width_) {}
+    Block(Isa isa, size_t size)
+        : isa_(isa), size_(size), width_(SplitRows::padded(size)), values_(size * width_) {}
 
     Tap* operator[](size_t row) { return &values_[row * width_]; }
     const Tap* operator[](size_t row) const { return &values_[row * width_]; }
@@ -26,32 +26,28 @@ public:
     }
 
     void subtract_product(const Block& a, const Block& b) {
-        for (size_t r = 0; r < size_; ++r) {
-            for (size_t s = 0; s < size_; ++s) subtract_row(r, a[r][s], b[s], 0);
-        }
+        for (size_t r = 0; r < size_; ++r) subtract(r, a[r], b, 0, size_);
     }
 
-    // In place, to L D L^H: L below the diagonal and D L^H from it on. False unless positive.
-    bool factor() {
+    // Becomes a's L D L^H: L below the diagonal and D L^H from it on. False unless positive.
+    bool factor(const Block& a) {
         Block& self = *this;
-        for (size_t s = 0; s < size_; ++s) {
-            const double pivot = self[s][s].real();
-            if (!(pivot > 0)) return false;
-            for (size_t r = s + 1; r < size_; ++r) {
-                self[r][s] = std::conj(self[s][r]) * (1 / pivot);
-                subtract_row(r, self[r][s], self[s], r);
-            }
+        std::vector<Tap> lower(size_);
+        for (size_t r = 0; r < size_; ++r) {
+            for (size_t s = 0; s < r; ++s) lower[s] = std::conj(self[s][r]) / self[s][s].real();
+            std::copy_n(a[r], size_, self[r]);
+            subtract(r, lower.data(), self, 0, r);
+            std::copy_n(lower.data(), r, self[r]);
+            if (!(self[r][r].real() > 0)) return false;
         }
         return true;
     }
 
     // Multiplies from the left by the inverse of a factored block.
     void divide(const Block& factors) {
-        for (size_t r = 1; r < size_; ++r) {
-            for (size_t s = 0; s < r; ++s) subtract_row(r, factors[r][s], (*this)[s], 0);
-        }
+        for (size_t r = 1; r < size_; ++r) subtract(r, factors[r], *this, 0, r);
         for (size_t r = size_; r-- > 0;) {
-            for (size_t s = r + 1; s < size_; ++s) subtract_row(r, factors[r][s], (*this)[s], 0);
+            subtract(r, factors[r], *this, r + 1, size_);
             const double scale = 1 / factors[r][r].real();
             for (size_t c = 0; c < size_; ++c) (*this)[r][c] = unless_tiny((*this)[r][c] * scale);
         }
@@ -63,30 +59,22 @@ private:
         return std::abs(step.real()) + std::abs(step.imag()) < 1e-100 ? Tap() : step;
     }
 
-    // Spelt out, since std::complex would check every product for NaN.
-    void subtract_row(size_t row, Tap factor, const Tap* source, size_t first) {
-        double* to = reinterpret_cast<double*>((*this)[row]);
-        const double* from = reinterpret_cast<const double*>(source);
-        const double real = factor.real(), imag = factor.imag();
-        for (size_t i = 2 * first; i < 2 * size_; i += 2) {
-            const double a = from[i], b = from[i + 1];
-            to[i] -= real * a + -imag * b;
-            to[i + 1] -= real * b + imag * a;
-        }
+    // From one row, rows `first` up to `end` of `source`, each times its weight.
+    void subtract(size_t row, const Tap* weights, const Block& source, size_t first, size_t end) {
+        if (first == end) return;
+        subtract_rows(isa_, weights + first, source[first], end - first, width_, (*this)[row]);
     }
 
+    Isa isa_;
     size_t size_, width_;
     std::vector<Tap> values_;
 };
 
 // A prediction error, and its factors.
 struct Error {
-    explicit Error(size_t size) : value(size), factors(size) {}
+    Error(Isa isa, size_t size) : value(isa, size), factors(isa, size) {}
 
-    bool refactor() {
-        factors = value;
-        return factors.factor();
-    }
+    bool refactor() { return factors.factor(value); }
 
     Block value, factors;
 };
@@ -182,8 +170,8 @@ private:
     SplitRows last_row_{size_, band_ * size_};
     SplitRows forward_ = long_rows(), next_ = long_rows(), backward_ = long_rows();
     SplitRows solution_ = long_rows();
-    Error ahead_{size_}, behind_{size_};
-    Block leak_{size_}, adjoint_{size_}, step_{size_};
+    Error ahead_{isa_, size_}, behind_{isa_, size_};
+    Block leak_{isa_, size_}, adjoint_{isa_, size_}, step_{isa_, size_};
 };
 
 }  // namespace

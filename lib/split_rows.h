@@ -55,4 +55,8 @@ void row_products(Isa isa, RowView a, RowView b, size_t count, Tap* out);
 // out[c][n] = base[c][n] + sum over s of source[s][n] weights[s][c]. `out` may be `base`.
 void mix_rows(Isa isa, RowView base, RowView source, const Tap* weights, size_t count, RowView out);
 
+// Within such small matrices: out[c] -= sum over s below `count` of weights[s] rows[s][c].
+void subtract_rows(Isa isa, const Tap* weights, const Tap* rows, size_t count, size_t width,
+                   Tap* out);
+
 }  // namespace gr::timerev

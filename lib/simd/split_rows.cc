@@ -9,39 +9,18 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "simd/complex-inl.h"
+#include "simd/split_taps-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::timerev::HWY_NAMESPACE {
 namespace {
 
-using DoubleTag = hn::ScalableTag<double>;
-using Doubles = hn::Vec<DoubleTag>;
-constexpr DoubleTag dd;
-constexpr size_t vector_doubles = hn::MaxLanes(dd), tile = SplitRows::tile;
+constexpr size_t tile = SplitRows::tile;
 static_assert(vector_doubles <= SplitRows::line);
 
-struct SplitTaps {
-    HWY_INLINE SplitTaps() : real(hn::Zero(dd)), imag(hn::Zero(dd)) {}
-    HWY_INLINE explicit SplitTaps(const Tap& value)
-        : real(hn::Set(dd, value.real())), imag(hn::Set(dd, value.imag())) {}
-    HWY_INLINE SplitTaps(const RowView& rows, size_t row, size_t at)
-        : real(hn::LoadU(dd, rows.real(row) + at)), imag(hn::LoadU(dd, rows.imag(row) + at)) {}
-
-    HWY_INLINE void add_product(const SplitTaps& a, const SplitTaps& b) {
-        real = hn::NegMulAdd(a.imag, b.imag, hn::MulAdd(a.real, b.real, real));
-        imag = hn::MulAdd(a.real, b.imag, hn::MulAdd(a.imag, b.real, imag));
-    }
-    HWY_INLINE void store(const RowView& rows, size_t row, size_t at) const {
-        hn::StoreU(real, dd, rows.real(row) + at);
-        hn::StoreU(imag, dd, rows.imag(row) + at);
-    }
-    HWY_INLINE Tap sum() const {
-        return {hn::GetLane(hn::SumOfLanes(dd, real)), hn::GetLane(hn::SumOfLanes(dd, imag))};
-    }
-
-    Doubles real, imag;
-};
+HWY_INLINE SplitTaps load(const RowView& rows, size_t row, size_t at) {
+    return {rows.real(row) + at, rows.imag(row) + at};
+}
 
 void add_row_products(RowView a, RowView b, size_t begin, size_t end, Tap* out) {
     const size_t width = SplitRows::padded(b.rows);
@@ -49,9 +28,9 @@ void add_row_products(RowView a, RowView b, size_t begin, size_t end, Tap* out) 
         for (size_t row = 0; row < a.rows; ++row) {
             SplitTaps sums[tile];
             for (size_t at = begin; at < end; at += vector_doubles) {
-                const SplitTaps entries(a, row, at);
+                const SplitTaps entries = load(a, row, at);
                 TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
-                    sums[c].add_product(entries, SplitTaps(b, first + c, at));
+                    sums[c].add_product(entries, load(b, first + c, at));
                 }
             }
             TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
@@ -79,15 +58,40 @@ void add_weighted_rows(RowView base, RowView source, const Tap* weights, size_t 
         for (size_t first = 0; first < out.rows; first += tile) {
             SplitTaps sums[tile];
             TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
-                sums[c] = SplitTaps(base, first + c, at);
+                sums[c] = load(base, first + c, at);
             }
             for (size_t row = 0; row < source.rows; ++row) {
-                const SplitTaps entries(source, row, at);
+                const SplitTaps entries = load(source, row, at);
                 TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
                     sums[c].add_product(entries, SplitTaps(weights[row * width + first + c]));
                 }
             }
-            TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) sums[c].store(out, first + c, at);
+            TIMEREV_UNROLL for (size_t c = 0; c < tile; ++c) {
+                sums[c].store(out.real(first + c) + at, out.imag(first + c) + at);
+            }
+        }
+    }
+}
+
+void subtract_weighted_rows(const Tap* weights, const Tap* rows, size_t count, size_t width,
+                            Tap* out) {
+    constexpr size_t vectors = 2 * tile / vector_doubles;
+    for (size_t first = 0; first < width; first += tile) {
+        Doubles by_real[vectors], by_imag[vectors];
+        TIMEREV_UNROLL for (size_t v = 0; v < vectors; ++v) by_real[v] = by_imag[v] = hn::Zero(dd);
+        for (size_t s = 0; s < count; ++s) {
+            const double* from = reinterpret_cast<const double*>(rows + s * width + first);
+            TIMEREV_UNROLL for (size_t v = 0; v < vectors; ++v) {
+                const Doubles entries = hn::LoadU(dd, from + v * vector_doubles);
+                by_real[v] = hn::MulAdd(hn::Set(dd, weights[s].real()), entries, by_real[v]);
+                by_imag[v] = hn::MulAdd(hn::Set(dd, weights[s].imag()), entries, by_imag[v]);
+            }
+        }
+        TIMEREV_UNROLL for (size_t v = 0; v < vectors; ++v) {
+            double* to = reinterpret_cast<double*>(out + first) + v * vector_doubles;
+            const Doubles crossed = hn::Shuffle01(by_imag[v]);
+            const Doubles sum = hn::Add(by_real[v], hn::OddEven(crossed, hn::Neg(crossed)));
+            hn::StoreU(hn::Sub(hn::LoadU(dd, to), sum), dd, to);
         }
     }
 }
@@ -105,6 +109,11 @@ void row_products(Isa isa, RowView a, RowView b, size_t count, Tap* out) {
 void mix_rows(Isa isa, RowView base, RowView source, const Tap* weights, size_t count,
               RowView out) {
     TIMEREV_DISPATCH(isa, add_weighted_rows)(base, source, weights, count, out);
+}
+
+void subtract_rows(Isa isa, const Tap* weights, const Tap* rows, size_t count, size_t width,
+                   Tap* out) {
+    TIMEREV_DISPATCH(isa, subtract_weighted_rows)(weights, rows, count, width, out);
 }
 
 }  // namespace gr::timerev

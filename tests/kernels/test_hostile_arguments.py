@@ -82,6 +82,8 @@ FUNCTIONS = {
     "equalized_taps": (CIR, 5, 6, 0.1),
     "equalized_designs": (noise(4, 5), 2, 5, 6, 0.1),
     "summed_convolution": (noise(2, 7), CIR),
+    "convolve_matrices": (noise(6, 7), CIR, 2),
+    "block_levinson": (np.eye(4, 2) + noise(4, 2, dtype=complex) / 9, noise(6, 2)),
     "normalize_taps": (noise(2, 7), CIR, 4),
     "sign_sum_tails": (noise(5, dtype=float), noise(2, dtype=float), np.array([1.0, 2.0])),
     "resample": (noise(5, 4, dtype="f4"), 0.01, X, 0, OUT, 3),

@@ -2,6 +2,7 @@
 
 #include <gnuradio/timerev/block_toeplitz.h>
 #include <gnuradio/timerev/design.h>
+#include <gnuradio/timerev/matrix_convolution.h>
 
 #include <pybind11/complex.h>
 
@@ -171,6 +172,23 @@ py::object convolve_and_sum(py::handle taps, py::handle cir) {
     return out.array;
 }
 
+py::object convolve_as_matrices(py::handle a, py::handle b, size_t inner) {
+    const Matrix first(a, "a"), second(b, "b");
+    require(inner && first.rows.antennas % inner == 0 && second.rows.antennas % inner == 0,
+            "inner must divide the number of filters in a and in b");
+    const TapMatrix left{first.rows.data, first.rows.antennas / inner, inner, first.rows.length};
+    const TapMatrix right{second.rows.data, inner, second.rows.antennas / inner,
+                          second.rows.length};
+    const size_t filters = left.rows * right.columns, length = left.length + right.length - 1;
+    const NewMatrix out(filters, length);
+    const Isa isa = request_variant().isa;
+    {
+        const LongWork work(filters * inner * length);
+        convolve_matrices(isa, left, right, out.data);
+    }
+    return out.array;
+}
+
 py::list design_equalized(py::handle cirs, size_t antennas, py::handle eq_length, py::handle delay,
                           double noise_power) {
     const Matrix channels(cirs, "cirs");
@@ -209,6 +227,9 @@ py::list design_equalized(py::handle cirs, size_t antennas, py::handle eq_length
 void bind_design(py::module_& module) {
     module.def("summed_convolution", &convolve_and_sum, "taps"_a, "cir"_a,
                "The sum of the rows' full convolutions, as one row.");
+    module.def("convolve_matrices", &convolve_as_matrices, "a"_a, "b"_a, "inner"_a,
+               "The product of two matrices of filters, each given row by row, a filter a line.\n\n"
+               "a has `inner` columns, and b as many rows.");
     module.def("unit_peak", &unit_peak, "cir"_a,
                "(cir / peak, peak), where peak is the largest real or imaginary part.\n\n"
                "Refuses a channel that is not finite or is all zero.");

@@ -51,8 +51,11 @@ class MultiuserPrecoder:
 
 
 def normalized(taps: np.ndarray, units: np.ndarray, peaks: Any, delay: int) -> MultiuserPrecoder:
-    """From taps at any moderate scale, for channels that were divided by `peaks` to `units`."""
-    scaled = np.array(taps, np.complex128, order="C")
+    """From taps at any moderate scale, for channels that were divided by `peaks` to `units`.
+
+    `taps` may be overwritten.
+    """
+    scaled = np.ascontiguousarray(taps, np.complex128)
     parts = scaled.view(np.float64)
     parts *= (len(taps) ** -0.5 / norms(scaled))[:, None, None]
     first, stop = max(0, delay + 1 - units.shape[2]), min(delay + 1, taps.shape[2])
@@ -61,10 +64,10 @@ def normalized(taps: np.ndarray, units: np.ndarray, peaks: Any, delay: int) -> M
     return MultiuserPrecoder(scaled, delay, gains * peaks)
 
 
-def spectra(filters: np.ndarray, size: int, late: int = 0) -> np.ndarray:
-    """The DFT of (rows, columns, taps), `late` samples late, as (size, rows, columns)."""
+def spectra(filters: np.ndarray, size: int) -> np.ndarray:
+    """The DFT of (rows, columns, taps) as (size, rows, columns)."""
     padded = np.zeros((size, *filters.shape[:2]), np.complex128)
-    padded[late : late + filters.shape[2]] = filters.transpose(2, 0, 1)
+    padded[: filters.shape[2]] = filters.transpose(2, 0, 1)
     return fft.fft(padded, axis=0, overwrite_x=True)
 
 

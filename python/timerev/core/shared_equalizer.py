@@ -5,7 +5,7 @@ from scipy import fft
 
 from .. import _kernels
 from . import banded
-from .multiuser import norms, spectra
+from .multiuser import norms
 
 # About a minute, as for one user.
 _MAX_WORK = 2e11
@@ -40,26 +40,21 @@ def _by_levinson(
 ) -> np.ndarray | None:
     """From the normal equations, or None where they cannot be trusted."""
     length, sizes = cirs.shape[2], norms(cirs)
-    band = min(2 * length - 1, eq_length)
-    size = fft.next_fast_len(max(band + 2 * length - 2, length + eq_length - 1))
-    # Matched filters of unit energy, L-1 samples early so that their correlations are Hermitian.
-    heard = spectra(cirs * (1 / sizes)[:, None, None], size)
-    sent = heard.conj()
-    energy = heard @ sent.swapaxes(1, 2)
-    received = energy * sizes[:, None]
-    pulses = fft.ifft(received, axis=0)[np.arange(1 - length, length)]
-    normal = received.conj().swapaxes(1, 2) @ received + noise_power * energy
-    equalizer = _solve(normal, band, _arrivals(pulses, eq_length, delay))
-    if equalizer is None:
-        return None
-    return _filtered(sent, equalizer, length + eq_length - 1, length - 1)
+    matched = cirs[..., ::-1].conj()
+    matched *= (1 / sizes)[:, None, None]
+    pulses = _product(cirs, matched.swapaxes(0, 1))
+    normal = _product(pulses[..., ::-1].conj().swapaxes(0, 1), pulses)
+    normal[..., length - 1 : 3 * length - 2] += pulses * (noise_power / sizes)[:, None, None]
+    equalizer = _solve(normal, _arrivals(pulses, eq_length, delay))
+    return None if equalizer is None else _filtered(matched, equalizer)
 
 
-def _solve(spectrum: np.ndarray, band: int, right: np.ndarray) -> np.ndarray | None:
-    """For the block Toeplitz matrix that has this spectrum, of (bins, size, size)."""
-    size = right.shape[2]
+def _solve(lags: np.ndarray, right: np.ndarray) -> np.ndarray | None:
+    """For the block Toeplitz matrix of (size, size, lags), whose diagonal is the middle lag."""
+    size, blocks = len(lags), lags.transpose(2, 0, 1)
     # The largest Frobenius norm among the bins bounds the matrix's norm.
-    column = fft.ifft(spectrum, axis=0)[:band] * (1 / norms(spectrum).max())
+    largest = norms(fft.fft(blocks, fft.next_fast_len(len(blocks)), axis=0)).max()
+    column = blocks[len(blocks) // 2 :][: len(right)] * (1 / largest)
     solved = _kernels.block_levinson(column.reshape(-1, size), right.reshape(-1, size))
     if solved is None or solved[1] > _MAX_CONDITION:
         return None
@@ -70,21 +65,19 @@ def _by_qr(cirs: np.ndarray, eq_length: int, delay: int, noise_power: float) -> 
     """Slower, but it does not square the condition number, and it takes a singular matrix."""
     users, _, length = cirs.shape
     basis = _orthonormal(cirs[..., ::-1].conj())
-    size = fft.next_fast_len(length + max(length, eq_length) - 1)
-    sent = spectra(basis, size)
-    pulses = fft.ifft(spectra(cirs, size) @ sent.swapaxes(1, 2), axis=0)[: 2 * length - 1]
+    pulses = _product(cirs, basis.swapaxes(0, 1))
     _arrivals(pulses, eq_length, delay)
-    filters = [pulses, *_penalties(basis, noise_power)]
+    filters = [pulses.transpose(2, 0, 1), *_penalties(basis, noise_power)]
     if banded.block_work([each.shape for each in filters], eq_length) > _MAX_WORK:
         raise ValueError(
             f"these {users} users' channels are too alike for the fast solver, and too large for "
             "the careful one: use fewer users, a shorter eq_length or scheme 'mmse'"
         )
-    target = np.zeros((len(pulses) + eq_length - 1, users, users))
+    target = np.zeros((2 * length + eq_length - 2, users, users))
     target[delay] = np.eye(users)
     damping = _DAMPING * np.sqrt(np.sum(np.abs(pulses) ** 2) / len(basis) + noise_power)
     equalizer = banded.block_least_squares(filters, eq_length, target, damping)
-    return _filtered(sent, equalizer, length + eq_length - 1)
+    return _filtered(basis, equalizer)
 
 
 def _orthonormal(matched: np.ndarray) -> np.ndarray:
@@ -105,12 +98,12 @@ def _penalties(basis: np.ndarray, noise_power: float) -> list[np.ndarray]:
 
 
 def _arrivals(pulses: np.ndarray, eq_length: int, delay: int) -> np.ndarray:
-    """A^H e_(j, delay) as (E, inputs, users), for A's `pulses` of (samples, users, inputs)."""
-    taps = np.arange(max(0, delay + 1 - len(pulses)), min(eq_length, delay + 1))
-    right = np.zeros((eq_length, pulses.shape[2], pulses.shape[1]), np.complex128)
-    right[taps] = pulses[delay - taps].conj().swapaxes(1, 2)
-    reached, whole = norms(right.transpose(2, 0, 1)), norms(pulses.swapaxes(0, 1))
-    if len(missed := np.flatnonzero(reached <= _NEGLIGIBLE * whole)):
+    """A^H e_(j, delay) as (E, inputs, users), for A's `pulses` of (users, inputs, samples)."""
+    taps = np.arange(max(0, delay + 1 - pulses.shape[2]), min(eq_length, delay + 1))
+    met = pulses[..., delay - taps]
+    right = np.zeros((eq_length, pulses.shape[1], len(pulses)), np.complex128)
+    right[taps] = met.conj().T
+    if len(missed := np.flatnonzero(norms(met) <= _NEGLIGIBLE * norms(pulses))):
         raise ValueError(
             f"delay must fall where the channel of user {missed[0]} has energy, "
             f"which {delay} does not"
@@ -118,8 +111,13 @@ def _arrivals(pulses: np.ndarray, eq_length: int, delay: int) -> np.ndarray:
     return right
 
 
-def _filtered(sent: np.ndarray, equalizer: np.ndarray, length: int, late: int = 0) -> np.ndarray:
-    """(users, M, length) taps from spectra (bins, inputs, M) and g of (E, inputs, users)."""
-    by_user = equalizer.transpose(2, 1, 0)
-    mixed = spectra(by_user * (1 / norms(by_user))[:, None, None], len(sent), late) @ sent
-    return fft.ifft(mixed.transpose(1, 2, 0))[..., :length]
+def _filtered(sent: np.ndarray, equalizer: np.ndarray) -> np.ndarray:
+    """(users, M, L+E-1) taps from filters of (inputs, M, L) and g of (E, inputs, users)."""
+    by_user = np.ascontiguousarray(equalizer.T)
+    return _product(by_user * (1 / norms(by_user))[:, None, None], sent)
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Of two matrices of filters, (rows, columns, taps), in which convolution multiplies."""
+    flat = _kernels.convolve_matrices(a.reshape(-1, a.shape[2]), b.reshape(-1, b.shape[2]), len(b))
+    return np.reshape(flat, (len(a), b.shape[1], -1))
