@@ -2,16 +2,17 @@
 
 import os
 import pickle
-import signal
 import struct
 import tracemalloc
 import zipfile
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
 import pytest
 from gnuradio import timerev
+from gnuradio.timerev.files import channels
 from scipy import sparse
 from scipy.io import savemat
 
@@ -186,10 +187,55 @@ def test_hdf5_is_read_only_from_what_the_file_holds(tmp_path, kind):
         timerev.read_channels(tmp_path / "room.h5")
 
 
-def test_crash_in_the_hdf5_library_is_a_refusal(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "fault",
+    # The second holds the GIL for ever.
+    ["os.kill(os.getpid(), signal.SIGKILL)", "sum(itertools.repeat(0))"],
+)
+def test_crash_or_hang_in_the_hdf5_library_is_a_refusal(tmp_path, monkeypatch, fault):
     hdf5(tmp_path / "room.h5", "H", CIRS)
-    monkeypatch.setattr(h5py, "File", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
-    with pytest.raises(ValueError, match="corrupt"):
+    # After a refusal, the next file gets a new process, which finds this h5py.
+    with pytest.raises(ValueError, match="no array"):
+        timerev.read_channels(tmp_path / "room.h5", "G")
+    (tmp_path / "h5py.py").write_text(f"import itertools, os, signal\ndef File(*_): {fault}\n")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        patch.setattr(channels.hdf5, "_SECONDS", 0.5)
+        with pytest.raises(ValueError, match=r"corrupt.*crashed or hung"):
+            timerev.read_channels(tmp_path / "room.h5")
+    assert timerev.read_channels(tmp_path / "room.h5").cirs.shape == CIRS.shape
+
+
+def test_hdf5_is_read_without_a_fork_from_any_folder_and_thread(tmp_path, monkeypatch):
+    def first_tap(name):
+        return timerev.read_channels(name, normalize="none").cirs[0, 0, 0]
+
+    monkeypatch.delattr(os, "fork")
+    for scale in (1, 2):
+        (tmp_path / str(scale)).mkdir()
+        monkeypatch.chdir(tmp_path / str(scale))
+        hdf5("room.h5", "H", scale * CIRS)
+        assert first_tap("room.h5") == scale * CIRS[0, 0, 0]
+    with ThreadPoolExecutor(2) as pool:
+        taps = list(pool.map(first_tap, ["../1/room.h5", "room.h5"] * 2))
+    assert taps == [scale * CIRS[0, 0, 0] for scale in (1, 2, 1, 2)]
+
+
+def test_a_child_that_prints_or_cannot_start_is_no_corrupt_file(tmp_path, monkeypatch):
+    hdf5(tmp_path / "room.h5", "H", CIRS)
+    with pytest.raises(ValueError, match="no array"):
+        timerev.read_channels(tmp_path / "room.h5", "G")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    (tmp_path / "sitecustomize.py").write_text("import os\nos._exit(1)\n")
+    with pytest.raises(ValueError, match="did not start"):
+        timerev.read_channels(tmp_path / "room.h5")
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='')\n")
+    assert timerev.read_channels(tmp_path / "room.h5").cirs.shape == CIRS.shape
+
+
+def test_hdf5_that_is_being_written_is_not_called_corrupt(tmp_path):
+    hdf5(tmp_path / "room.h5", "H", CIRS)
+    with h5py.File(tmp_path / "room.h5", "a"), pytest.raises(ValueError, match="open for writing"):
         timerev.read_channels(tmp_path / "room.h5")
 
 

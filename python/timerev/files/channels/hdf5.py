@@ -1,6 +1,9 @@
 """HDF5, and MATLAB v7.3 which is built on it. Only what lies in the file itself is read."""
 
+import functools
 import math
+import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +16,24 @@ from .raw import Raw, ReadOptions, check_size
 from .variables import Variable
 
 _NOT_NUMBERS = ("char", "logical", "string", "function_handle")
+# The library has hung if it takes a minute more than a slow disk would, in bytes a second.
+_SECONDS, _SLOWEST_RATE = 60.0, 2e5
 
 
 def load(path: Path, options: ReadOptions) -> Raw:
+    # Importing hdf5plugin is how a program gives h5py further compression filters.
+    plugins = sys.modules.get("hdf5plugin") is not None
+    seconds = _SECONDS + path.stat().st_size / _SLOWEST_RATE
+    return isolated(functools.partial(_load, path.resolve(), options, plugins), seconds)
+
+
+def _load(path: Path, options: ReadOptions, plugins: bool) -> Raw:
     try:
         import h5py
     except ImportError:
         raise ValueError(f"HDF5 and MATLAB v7.3 files need h5py: {pip_command('h5py')}") from None
-    return isolated(lambda: _load(h5py, path, options))
-
-
-def _load(h5py: Any, path: Path, options: ReadOptions) -> Raw:
+    if plugins:
+        import_module("hdf5plugin")
     with path.open("rb") as start:
         matlab = start.read(6) == b"MATLAB"
     with h5py.File(path, "r") as file:

@@ -150,6 +150,8 @@ def refusal(fault: Exception) -> str:
     """The formats' libraries meet damage with exceptions of every kind."""
     if isinstance(fault, ValueError | PermissionError):
         return str(fault)
+    if isinstance(fault, BlockingIOError):
+        return "it is open for writing; close it first"
     if isinstance(fault, MemoryError) or getattr(fault, "errno", None) == errno.ENOMEM:
         return "there is not enough memory for it"
     return f"it is truncated or corrupt ({str(fault) or type(fault).__name__})"
