@@ -158,6 +158,26 @@ def test_another_tools_recording_takes_its_format_from_the_options(tmp_path):
     assert json.loads((tmp_path / "wrong.json").read_text())["points"][0]["bad_headers"] > 0
 
 
+def test_decode_says_what_it_assumed_of_a_recording(tmp_path, capfd):
+    np.zeros(100, np.complex64).tofile("air.sigmf-data")
+    fields = {"core:datatype": "cf32", "core:sample_rate": 1e7}
+    (tmp_path / "air.sigmf-meta").write_text(json.dumps({"global": fields}))
+    assert main(["link", "--decode", "air"]) == 1
+    assert "little-endian is assumed" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("words", "spacing"), [([], 200), (["--tap-spacing", 50], 50)])
+def test_paths_are_sampled_as_they_are_played(words, spacing):
+    gains, taps = np.array([1, 0.5j, 0.25]), np.zeros((1, 1, 600 // spacing + 1), complex)
+    taps[..., [0, 200 // spacing, -1]] = gains
+    np.save("taps.npy", taps)
+    np.savez("paths.npz", a=gains, tau=np.array([0, 200e-9, 600e-9]))
+    (wanted, _) = link_result(*SHORT, *words, "--channel", "taps.npy")["points"]
+    (found, _) = link_result(*SHORT, *words, "--channel", "paths.npz")["points"]
+    assert found["bits"] == wanted["bits"] > 0
+    assert found["evm"] == pytest.approx(wanted["evm"], rel=1e-4)
+
+
 def test_the_saved_channels_are_the_true_ones_and_ber_reads_them(tmp_path):
     true = np.array([[[1, 0.5j, 0], [0, -1, 0.5]], [[0.5, 1, 0], [1j, 0, 0.5]]])
     np.save("true.npy", true)

@@ -166,7 +166,9 @@ class LinkOptions:
             raise ValueError(
                 f"channel must be one of {', '.join(MODELS)} or a file; not {self.channel!r}"
             )
-        return read(self.channel, ReadOptions(**self._given(_FILE_ONLY)))
+        # Paths keep their true delays if they are sampled as their taps will be played.
+        rate = 1e9 / self.tap_spacing if self.tap_spacing else self.format().symbol_rate
+        return read(self.channel, ReadOptions(**self._given(_FILE_ONLY)), path_rate=rate)
 
     def _check_virtual_radio(self) -> None:
         study = Study(channel=_or(self.channel, "model2"), snr=_or(self.snr, 20))

@@ -21,6 +21,7 @@ class Replay(Run):
             raise ValueError("--receive needs a recording that was made with --send")
         eq_lengths = _eq_lengths(recording.notes)
         super().__init__(options.decode, format, recording.frequency, eq_lengths, payload)
+        self.notes += recording.assumed
         self.notes.append(f"decoding {recording.length / format.sample_rate:.3g} s of samples")
         if not recording.format_fields:
             self.notes.append("the recording names no burst format: the options must give it")

@@ -1,6 +1,7 @@
 """The one way from a file to channels."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -68,10 +69,15 @@ def read_channels(
 
 
 def read(
-    path: str | os.PathLike[str], options: ReadOptions, receivers: Receivers = None
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    receivers: Receivers = None,
+    path_rate: float | None = None,
 ) -> ChannelFile:
     """With `receivers` (their numbers, or how many of the first) in place of `options.rx`, `cirs`
     is (realizations, receivers, antennas, taps), cut by one window and scaled together.
+
+    Paths are sampled at `path_rate` where neither the options nor the file give a rate.
     """
     options = _with_receivers(options, receivers)
     if not isinstance(path, str | os.PathLike):
@@ -81,7 +87,10 @@ def read(
         raise ValueError(f"path must name a channel file, which {str(path)!r} does not")
     try:
         with np.errstate(all="ignore"):
-            return _channels(beside.used(_load(file, options), options), options, str(path))
+            raw = beside.used(_load(file, options), options)
+            if raw.delays is not None:
+                raw = replace(raw, sample_rate=raw.sample_rate or path_rate)
+            return _channels(raw, options, str(path))
     except ValueError as fault:
         raise ValueError(f"channel file {path} cannot be read: {fault}") from None
 
