@@ -94,3 +94,29 @@ def test_sionnas_batches_and_time_steps_are_realizations(tmp_path):
     room = read_channels(save(tmp_path, "npz", a=a[..., None] * steps, tau=tau), **PLAIN)
     gains = a.reshape(2, 1, 4, 5) * steps[:, None, None]
     assert_paths(room.cirs, gains.reshape(6, 4, 5), tau.reshape(2, 4, 5).repeat(3, 0))
+
+
+@pytest.mark.parametrize("shape", [(8,), (4, 8), (8, 8), (8, 4, 8)])
+@pytest.mark.parametrize("even", [False, True])
+def test_delays_in_no_unit_are_not_ignored(tmp_path, shape, even):
+    gains, delays = rays(*shape)[0], 20e-9 * np.arange(8) if even else rays(8)[1]
+    with pytest.raises(ValueError, match=r"delay_ns|--axes"):
+        read_channels(save(tmp_path, "mat", gains=gains, tau=delays * 1e9), **PLAIN)
+    axes = ("realizations", "antennas", "taps")[-len(shape) :]
+    path = save(tmp_path, "mat", gains=gains, tau_ns=delays * 1e9)
+    wanted = gains.reshape((1,) * (3 - len(shape)) + shape)
+    assert_paths(read_channels(path, axes=axes, **PLAIN).cirs, wanted, delays)
+
+
+@pytest.mark.parametrize("step", [1, 5, 0.005])
+def test_delays_that_agree_with_the_rate_are_taps(tmp_path, step):
+    taps = rays(12)[0] * 0.7 ** np.arange(12)
+    room = read_channels(save(tmp_path, "mat", h=taps, tau=step * np.arange(12)), **PLAIN)
+    np.testing.assert_allclose(room.cirs[0, 0], taps, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["mat", "h5"])
+def test_the_longest_axis_is_not_taken_for_the_paths(tmp_path, kind):
+    gains, delays = rays(3, 4, 40)
+    with pytest.raises(ValueError, match="name it taps in --axes"):
+        read_channels(save(tmp_path, kind, gains=gains, tau=delays), **PLAIN)

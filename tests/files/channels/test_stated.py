@@ -96,6 +96,46 @@ def test_times_beside_taps(tmp_path):
     assert room.tap_spacing == pytest.approx(4)
 
 
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+@pytest.mark.parametrize("axes", [None, "realizations,antennas,taps"])
+@pytest.mark.parametrize("taps", [20, 12, 4])
+@pytest.mark.parametrize(
+    "beside", [{"t": 1e-6 * np.arange(20)}, {"toa": 1e-8 * abs(gaussian(20))}], ids=["t", "toa"]
+)
+def test_each_realizations_time_is_not_that_of_a_tap(tmp_path, suffix, axes, taps, beside):
+    path, cirs = tmp_path / f"x.{suffix}", gaussian(20, 2, taps) * np.geomspace(1, 0.1, taps)
+    np.savez(path, h=cirs, **beside) if suffix == "npz" else savemat(path, {"h": cirs, **beside})
+    room = read_channels(path, axes=axes, **PLAIN)
+    np.testing.assert_allclose(room.cirs, cirs, rtol=1e-6)
+    assert room.tap_spacing is None
+
+
+def test_times_too_close_for_stamps_space_a_square_array(tmp_path):
+    cirs = gaussian(20, 2, 20) * 0.8 ** np.arange(20)
+    savemat(tmp_path / "x.mat", {"h": cirs, "t": 4e-9 * np.arange(20)})
+    assert read_channels(tmp_path / "x.mat").tap_spacing == pytest.approx(4)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_users_sorted_by_power_are_no_taps(tmp_path, order):
+    matrix = gaussian(48, 8) * 10 ** np.random.default_rng(1).uniform(-1.5, 0, (48, 1))
+    matrix = matrix[np.argsort(order * np.linalg.norm(matrix, axis=1))]
+    savemat(tmp_path / "x.mat", {"H": matrix, "few": matrix[::4]})
+    with pytest.raises(ValueError, match="narrowband"):
+        read_channels(tmp_path / "x.mat", "H")
+    assert "in order of power" in " ".join(read_channels(tmp_path / "x.mat", "few").notes)
+
+
+@pytest.mark.parametrize("fading", ["none", "each antenna", "all antennas alike"])
+def test_decaying_taps_are_no_users(tmp_path, fading):
+    phases = np.exp(1j * np.angle(gaussian(32, 8)))
+    gains = {"none": phases, "each antenna": gaussian(32, 8)}.get(fading, gaussian(32, 1) * phases)
+    taps = gains * 0.95 ** np.arange(32)[:, None]
+    savemat(tmp_path / "x.mat", {"h": taps})
+    room = read_channels(tmp_path / "x.mat", **PLAIN)
+    np.testing.assert_allclose(room.cirs[0], taps.T, rtol=1e-6)
+
+
 def test_empty_packets_are_left_out(tmp_path):
     cirs = gaussian(6, 2, 8)
     cirs[0], cirs[4] = 0, np.nan

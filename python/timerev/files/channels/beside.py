@@ -4,11 +4,10 @@ import itertools
 import math
 import re
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
-from .evidence import examine
+from .evidence import Evidence
 from .raw import SCALES, Beside, Raw, ReadOptions
 
 _NAMES = re.compile(
@@ -18,6 +17,8 @@ _NAMES = re.compile(
 )
 # No room's echoes last longer, and time stamps do.
 _LONGEST = 1e-4
+# No sounder repeats faster, so times that are closer are those of taps.
+_FASTEST = 1e-7
 _SIONNA = "Sionna's receivers and time steps are the realizations"
 
 
@@ -40,7 +41,8 @@ def used(raw: Raw, options: ReadOptions) -> Raw:
         if found:
             note = f"{other.name!r} gives the {other.quantity} of each value"
             return replace(found, domain=domain, notes=(*found.notes, note))
-    return replace(raw, notes=raw.notes + tuple(f"{b.name!r} is not used" for b in raw.beside))
+    unused = (f"{'warning: ' * (b.quantity == 'delay')}{b.name!r} is not used" for b in raw.beside)
+    return replace(raw, notes=(*raw.notes, *unused))
 
 
 def _traced(raw: Raw, other: Beside, options: ReadOptions) -> Raw | None:
@@ -88,44 +90,59 @@ def _along_an_axis(raw: Raw, other: Beside, domain: str, options: ReadOptions) -
         for axes in itertools.combinations(range(len(shape)), numbers.ndim)
         if tuple(shape[axis] for axis in axes) == numbers.shape
     ]
-    stamps = other.quantity == "time" and not np.ptp(numbers) * (other.unit or 1) < _LONGEST
-    if stamps or (numbers.ndim > 1 and other.quantity != "delay"):
-        return None
     if not fits and other.quantity == "delay" and raw.name in ("a", "coeff"):
         raise ValueError(f"its delays {other.values.shape} do not fit its gains {shape}")
-    names = _names(raw, options)
-    axis = _axis(raw, other, fits, names) if fits else None
+    # Time of arrival is as often a packet's as a path's.
+    per_packet = "toa" in other.name.lower() and numbers.ndim == 1 < raw.values.squeeze().ndim
+    if not fits or per_packet or (numbers.ndim > 1 and other.quantity != "delay"):
+        return None
+    if other.quantity == "time" and not (
+        _step(numbers) and np.ptp(numbers) * (other.unit or 1) < _LONGEST
+    ):
+        return None
+    axis = _axis(raw, other, sorted({axis for axes in fits for axis in axes}), options)
     if axis is None:
         return None
     fits = [axes for axes in fits if axis in axes]
     if len(fits) > 1:
         # Antennas may share their delays, and realizations do not.
-        fits = [axes for axes in fits if names.get("antennas", len(shape) - 2) not in axes]
+        antennas = _names(raw, options).get("antennas", len(shape) - 2)
+        fits = [axes for axes in fits if antennas not in axes]
     if len(fits) != 1:
         raise ValueError(f"{other.name!r} fits its shape {shape} in several ways; save them alike")
     spread_out = [length if each in fits[0] else 1 for each, length in enumerate(shape)]
-    rows = np.moveaxis(numbers.reshape(spread_out), axis, -1).reshape(-1, shape[axis])
-    steps = np.diff(rows[0])
-    even = (rows == rows[0]).all() and steps.min() > 0 and np.ptp(steps) < 0.02 * steps.mean()
-    raw, seen = replace(raw, taps_axis=axis), examine(raw.values, axis)
+    step = _step(np.moveaxis(numbers.reshape(spread_out), axis, -1))
+    raw, seen = replace(raw, taps_axis=axis), Evidence(raw.values, axis)
     # A file may hold both responses, of one length.
-    contrary = seen.taps and seen.compaction < 1 and not seen.partial_band
     if domain == "frequency":
-        cir = (contrary or raw.name == "cir") and not (options.domain or options.dc)
-        return None if cir else _swept(raw, other, bool(even), options)
-    if (even and (seen.tones or seen.guarded) and not options.domain) or (
-        other.quantity == "time" and not even
-    ):
+        cir = raw.name == "cir" or (seen.taps and seen.compaction < 1 and not seen.partial_band)
+        stated = options.domain or options.dc
+        return None if cir and not stated else _swept(raw, other, bool(step), options)
+    if step and (seen.tones or seen.guarded) and not options.domain:
         return None
-    if even and not other.is_paths:
-        if not other.unit and np.ptp(numbers) >= _LONGEST:
-            return None
-        rate = 1 / (steps.mean() * (other.unit or 1))
-        stated = options.sample_rate or raw.sample_rate or rate
-        if other.quantity == "time" or abs(stated / rate - 1) < 0.01:
-            return replace(raw, sample_rate=raw.sample_rate or float(rate))
+    if step and not other.is_paths and (taps := _spaced(raw, other, step, options)):
+        return taps
     seconds = _seconds(other, _LONGEST).reshape(spread_out)
     return replace(raw, delays=np.broadcast_to(seconds, shape))
+
+
+def _step(numbers: np.ndarray) -> float:
+    """Of the even, rising grid that all rows share; 0 if there is none."""
+    rows = numbers.reshape(-1, numbers.shape[-1])
+    steps = np.diff(rows[0])
+    even = (rows == rows[0]).all() and len(steps) and np.ptp(steps) < 0.02 * steps.mean()
+    return float(steps.mean()) if even else 0.0
+
+
+def _spaced(raw: Raw, other: Beside, step: float, options: ReadOptions) -> Raw | None:
+    """Evenly spaced values are taps, unless they are delays that a stated rate contradicts."""
+    unit = other.unit or (1 if np.ptp(other.values) < _LONGEST else None)
+    rates = [1 / (step * each) for each in ([unit] if unit else SCALES["delay"].values())]
+    stated = options.sample_rate or raw.sample_rate
+    counts_taps = other.quantity == "time" or (step == 1 and not unit)
+    if stated and not counts_taps and all(abs(stated / rate - 1) >= 0.01 for rate in rates):
+        return None
+    return replace(raw, sample_rate=raw.sample_rate or (rates[0] if unit else None))
 
 
 def _names(raw: Raw, options: ReadOptions) -> dict[str, int]:
@@ -135,36 +152,45 @@ def _names(raw: Raw, options: ReadOptions) -> dict[str, int]:
     return dict(zip(names, places, strict=True)) if len(names) == len(places) else {}
 
 
-def _axis(
-    raw: Raw, other: Beside, fits: list[tuple[int, ...]], names: dict[str, int]
-) -> int | None:
-    """The axis of taps, tones or paths, if `other` runs along it."""
-    shape = raw.values.shape
-    covered = sorted({axis for axes in fits for axis in axes})
+def _axis(raw: Raw, other: Beside, covered: list[int], options: ReadOptions) -> int | None:
+    """The axis of taps, tones or paths, if it is among those that `other` runs along."""
+    shape, numbers, names = raw.values.shape, other.values.squeeze(), _names(raw, options)
+    stamps = other.quantity == "time" and _step(numbers) * (other.unit or 1) >= _FASTEST
+    if stamps and len(set(covered) - {names.get("antennas")}) > 1:
+        return None
     if names:
         return names["taps"] if names["taps"] in covered else None
     long = [axis for axis, length in enumerate(shape) if length > 1]
-    seen = {axis: examine(raw.values, axis) for axis in long}
+    seen = {axis: Evidence(raw.values, axis) for axis in long}
     clear = [a for a in long if seen[a].tones or (seen[a].taps and seen[a].length >= 8)]
-    if long[-1] not in covered and clear and not set(clear) & set(covered):
-        return None if long[-1] in clear or other.quantity != "delay" else _unclear(other, shape)
-    if len(covered) == 1:
-        return covered[0]
-    if other.values.squeeze().ndim == 1:
-        both = [axis for axis in covered if axis in clear]
-        return both[0] if len(both) == 1 else long[-1] if raw.kind.startswith("NumPy") else None
-    if covered[-1] == long[-1]:
-        delays = np.where(other.values < 0, np.nan, other.values).squeeze()
-        if np.argmax([_spread(delays, a) for a in range(delays.ndim)]) == delays.ndim - 1:
-            return long[-1]
-    return _unclear(other, shape)
+    last, both = long[-1], [axis for axis in covered if axis in clear]
+    if (stamps and clear != both) or (last in clear and not both):
+        return None
+    by_default = last in covered and (len(long) == 1 or raw.kind.startswith("NumPy"))
+    is_paths = other.quantity == "delay" and not (numbers.ndim == 1 and _step(numbers))
+    # Each realization too may have a time or a delay, so its length alone then proves nothing.
+    by_length = len(covered) == 1 and not stamps and not (is_paths and len(long) > 2)
+    if numbers.ndim > 1:
+        if last in covered and _paths_last(numbers, by_default):
+            return last
+    elif len(both) == 1:
+        return both[0]
+    elif by_default or (by_length and (last in covered or not clear)):
+        return covered[-1]
+    if is_paths or (other.quantity == "delay" and not _spaced(raw, other, _step(numbers), options)):
+        raise ValueError(
+            f"{other.name!r} {other.values.shape} holds delays, but nothing says which axis of "
+            f"{shape} counts the paths; name it taps in --axes"
+        )
+    return None
 
 
-def _unclear(other: Beside, shape: tuple[int, ...]) -> NoReturn:
-    raise ValueError(
-        f"{other.name!r} {other.values.shape} holds delays, but nothing says which axis of "
-        f"{shape} counts the paths; name it taps in --axes"
-    )
+def _paths_last(numbers: np.ndarray, by_default: bool) -> bool:
+    """Delays differ most from path to path; their order or the default layout must agree."""
+    delays = np.where(numbers < 0, np.nan, numbers)
+    spreads = [_spread(delays, axis) for axis in range(delays.ndim)]
+    rise = [each > 0 and not (np.diff(delays, axis=a) < 0).any() for a, each in enumerate(spreads)]
+    return spreads[-1] > max(spreads[:-1]) and (rise[-1] or (by_default and not any(rise)))
 
 
 def _spread(delays: np.ndarray, axis: int) -> float:
@@ -178,7 +204,8 @@ def _seconds(other: Beside, longest: float) -> np.ndarray:
     delays = np.where(other.values < -1e-12, np.nan, np.maximum(other.values, 0))
     if not other.unit and (delays >= longest).any():
         raise ValueError(
-            f"{other.name!r} holds delays in no known unit; save it in seconds, or as delay_ns"
+            f"{other.name!r} holds delays in no known unit; save it in seconds, or as delay_ns, "
+            "for --sample-rate to sample its paths"
         )
     return delays * (other.unit or 1)
 

@@ -1,7 +1,6 @@
 """What the numbers themselves show about an axis: whether it holds delays or tones."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,6 @@ _MOST_VALUES = 2**19
 _FEWEST_TONES = 16
 
 
-@dataclass(frozen=True)
 class Evidence:
     """Taps crowd their energy into a stretch of the axis; tones do so only once transformed.
 
@@ -17,17 +15,37 @@ class Evidence:
     same without unused tones. `compaction` is how many times fewer places the energy fills after
     an inverse FFT. `dc` is what guard bands imply, if the axis seems to have them. `scattered`
     powers jump about as those of users do. A `partial_band` is tones amid many zeros.
+    `in_order` is the chance that fading leaves taps in order of power, if they are; else 1.
     """
 
-    length: int
-    contrast: float
-    in_band: float
-    compaction: float
-    dc: str | None
-    has_nan: bool
-    decays: bool = False
-    scattered: bool = False
-    partial_band: bool = False
+    # What an axis of zeros shows.
+    contrast = in_band = compaction = in_order = 1.0
+    decays = scattered = partial_band = False
+    dc: str | None = None
+
+    def __init__(self, values: np.ndarray, axis: int) -> None:
+        rows = _sample(np.moveaxis(values, axis, -1))
+        missing = ~np.isfinite(rows)
+        rows[missing] = 0
+        self.length, self.has_nan = rows.shape[1], bool(missing.all(axis=0).any())
+        rows = rows[rows.any(axis=1)]
+        if not len(rows):
+            return
+        peaks = np.abs(rows).max(axis=1, keepdims=True)
+        rows /= peaks
+        power = np.abs(rows) ** 2
+        profile = (power / power.sum(axis=1, keepdims=True)).mean(axis=0)
+        used = profile > 0
+        self.contrast, self.in_band = _contrast(profile), _contrast(profile[used])
+        self.compaction = _width(rows) / _width(np.fft.ifft(rows))
+        self.dc = dc_by_guards(~used) if used.mean() >= 0.4 else None
+        quarters = [part.mean() for part in np.array_split(profile, min(4, self.length))]
+        strongest = int(np.argmax(quarters))
+        self.decays = strongest < 2 and bool(np.all(np.diff(quarters[strongest:]) <= 0))
+        if _FEWEST_TONES <= used.sum() < 0.9 * self.length and self.in_band < 12:
+            self.partial_band = _width(rows) / _width(np.fft.ifft(rows[:, used])) >= 3
+        self.scattered = _scattered(profile, len(rows))
+        self.in_order = _in_order(power * (peaks / peaks.max()) ** 2)
 
     @property
     def smooth(self) -> bool:
@@ -48,40 +66,29 @@ class Evidence:
         return self.length >= 4 and uneven and not self.tones and not self.has_nan
 
 
-def examine(values: np.ndarray, axis: int) -> Evidence:
-    rows = _sample(np.moveaxis(values, axis, -1))
-    missing = ~np.isfinite(rows)
-    rows[missing] = 0
-    peaks = np.abs(rows).max(axis=1, keepdims=True)
-    live = peaks[:, 0] > 0
-    length = rows.shape[1]
-    if not live.any():
-        return Evidence(length, 1, 1, 1, None, bool(missing.any()))
-    rows = rows[live] / peaks[live]
-    power = np.abs(rows) ** 2
-    profile = (power / power.sum(axis=1, keepdims=True)).mean(axis=0)
-    used = profile > 0
-    compaction = _width(power) / _width(np.abs(np.fft.ifft(rows)) ** 2)
-    dc = dc_by_guards(~used) if used.mean() >= 0.4 else None
-    has_nan = bool(missing.all(axis=0).any())
-    quarters = [part.mean() for part in np.array_split(profile, min(4, length))]
-    strongest = int(np.argmax(quarters))
-    decays = strongest < 2 and bool(np.all(np.diff(quarters[strongest:]) <= 0))
-    contrasts = _contrast(profile), _contrast(profile[used])
-    band = _width(power) / _width(np.abs(np.fft.ifft(rows[:, used])) ** 2)
-    partial = _FEWEST_TONES <= used.sum() < 0.9 * length and band >= 3 and contrasts[1] < 12
-    scattered = _scattered(profile, len(rows))
-    return Evidence(length, *contrasts, compaction, dc, has_nan, decays, scattered, bool(partial))
-
-
 def _scattered(profile: np.ndarray, looks: int) -> bool:
-    """Neighbours differ far more than fading makes them, and about as much as any two places."""
+    """Neighbours differ far more than fading makes them, and the strong are not mostly early."""
     levels = np.log(profile.clip(1e-12))
     steps = np.abs(np.diff(levels))
     fading = math.sqrt(1 / looks + 0.65 / looks**2)
-    return len(steps) > 2 and bool(
-        np.median(steps) > 2 * fading + 0.2 and np.mean(steps**2) > levels.var()
-    )
+    if len(steps) < 3 or np.median(steps) <= 2 * fading + 0.2 or np.mean(steps**2) <= levels.var():
+        return False
+    trend = np.corrcoef([np.arange(len(levels)), levels, np.sqrt(profile)])[0, 1:].min()
+    # A random order gives a correlation that deviates by 1 / sqrt(steps).
+    return bool(profile.argmax() and trend > -min(0.45, 2.3 / math.sqrt(len(steps))))
+
+
+def _in_order(power: np.ndarray) -> float:
+    steps = np.diff(np.log(power.sum(axis=0).clip(1e-300)))
+    if min(power.shape) < 2 or not power.all() or abs(np.sign(steps).sum()) < len(steps):
+        return 1.0
+    # What is left of the steps without each row's own decay, and without the profile.
+    fading = np.diff(np.log(power))
+    fading -= fading.mean(axis=1, keepdims=True)
+    # The logarithm of one Rayleigh look deviates by 1.28, and that of a mean by 1 / sqrt(looks).
+    deviation = (fading - fading.mean(axis=0)).std() / 1.28 / math.sqrt(len(power) - 1)
+    falls = 0.5 + math.erf(abs(steps.mean()) / max(deviation, 1e-12) / math.sqrt(2)) / 2
+    return float(falls ** len(steps))
 
 
 def dc_by_guards(unused: np.ndarray) -> str | None:
@@ -112,8 +119,9 @@ def _sample(values: np.ndarray) -> np.ndarray:
     return values[..., :_MOST_VALUES][places].astype(np.complex128)
 
 
-def _width(power: np.ndarray) -> float:
+def _width(rows: np.ndarray) -> float:
     """The number of places that a row's energy fills, on average."""
+    power = np.abs(rows) ** 2
     return float(np.mean(power.sum(axis=1) ** 2 / (power**2).sum(axis=1)))
 
 

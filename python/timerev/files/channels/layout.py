@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import numpy_file
-from .evidence import Evidence, examine
+from .evidence import Evidence
 from .raw import Raw, ReadOptions, Receivers
 from .variables import joined
 
@@ -85,7 +85,7 @@ def domain(values: np.ndarray, raw: Raw, options: ReadOptions, notes: list[str])
     if options.dc:
         notes.append("frequency domain (by --dc)")
         return "frequency"
-    seen = examine(values, -1)
+    seen = Evidence(values, -1)
     if seen.guarded:
         notes.append("frequency domain (it has guard bands, and a compact inverse FFT)")
         return "frequency"
@@ -181,17 +181,19 @@ def _infer(
         raise ValueError(f"it must have at most 4 axes, not the shape {shape}")
     if values.ndim == 1:
         return ("taps",), "a vector"
-    seen = [examine(values, axis) for axis in range(values.ndim)]
+    seen = [Evidence(values, axis) for axis in range(values.ndim)]
     axis, reason = _taps_axis(seen, domain) if taps is None else (taps, "fits the array beside it")
     last = values.ndim - 1
-    if (
-        axis is not None
-        and domain is None
-        and values.ndim == 2
-        and seen[axis].scattered
-        and not (seen[axis].smooth or (standard and axis == last))
-    ):
-        axis, standard = None, False
+    flat = ", or realizations,antennas for a narrowband matrix (taps=1)" * (values.ndim == 2)
+    if flat and axis is not None and domain is None and not (standard and axis == last):
+        # Users too differ in power, but in no order, or in one that fading would not leave.
+        if (seen[axis].scattered or seen[axis].in_order < 1e-3) and not seen[axis].smooth:
+            axis, standard = None, False
+        elif seen[axis].in_order < 1:
+            notes.append(
+                f"warning: axis {axis} is in order of power, as sorted users are; "
+                f"--axes takes {_example(shape, axis)}{flat}"
+            )
     if taps is None and standard and (values.ndim == 3 or axis is None):
         if axis not in (None, last):
             doubt = f"axis {axis} of its shape {shape} {reason}, and the last does not"
@@ -205,7 +207,6 @@ def _infer(
             if shape[last] > 1:
                 notes.append(f"warning: {doubt}; --axes names another order")
         axis, reason = last, ""
-    flat = ", or realizations,antennas for a narrowband matrix (taps=1)" * (values.ndim == 2)
     if axis is None:
         raise ValueError(
             f"its values do not show which axis of the shape {shape} holds the taps or tones. "

@@ -113,27 +113,38 @@ def choose(variables: dict[str, Variable], options: ReadOptions, kind: str) -> R
         name, reason = _evident(arrays or variables)
         variable = (arrays or variables)[name]
     notes = [", ".join(filter(None, (f"variable {name!r}", reason, variable.note)))]
-    rate = _sample_rate(variables, name, notes)
+    around = _around(variables, name)
+    rate = _sample_rate(around, notes)
     options.check_shape(variable.shape)
-    values, axes = variable.read(), None
-    group, own = _split(name.partition(",")[0])
+    values, axes, own = variable.read(), None, _path(name.partition(",")[0])[-1]
     if name in traced:
-        group, own, axes = name if own != _NYUSIM[0] else group, "", ("realizations", "taps")
+        own, axes = "", ("realizations", "taps")
         values = values.reshape(-1, values.shape[-1] if min(values.shape) > 1 else values.size)
-    beside = _beside(variables, group, name, values.size)
+    beside = tuple(each for group in around for each in _beside(group, values.size))
     return Raw(values, kind, tuple(notes), axes, sample_rate=rate, name=own.lower(), beside=beside)
 
 
-def _split(name: str) -> tuple[str, str]:
-    """A variable's group, and its own name."""
-    cut = max(name.rfind("."), name.rfind("/"))
-    return name[: max(cut, 0)], name[cut + 1 :]
+def _path(name: str) -> list[str]:
+    """A variable's groups, then its own name."""
+    return re.split("[./]", name)
+
+
+def _around(variables: dict[str, Variable], chosen: str) -> list[dict[str, Variable]]:
+    """The other real arrays of the channel's own group, then those of each group above."""
+    home = _path(chosen.partition(",")[0])
+    groups: dict[tuple[str, ...], dict[str, Variable]] = {
+        tuple(home[:depth]): {} for depth in range(len(home), -1, -1)
+    }
+    for name, each in variables.items():
+        if not each.is_complex and name not in chosen.split(","):
+            groups.get(tuple(_path(name)[:-1]), {})[name] = each
+    return list(groups.values())
 
 
 def _nyusim(variables: dict[str, Variable]) -> dict[str, Variable]:
     """The gains of each struct that lists its paths' powers, phases and delays."""
     found = {}
-    for name in (name for name in variables if _split(name)[1] == _NYUSIM[0]):
+    for name in (name for name in variables if _path(name)[-1] == _NYUSIM[0]):
         names = [name.removesuffix(_NYUSIM[0]) + field for field in _NYUSIM]
         if all(each in variables for each in names):
             powers, phases = variables[name], variables[names[1]]
@@ -142,24 +153,20 @@ def _nyusim(variables: dict[str, Variable]) -> dict[str, Variable]:
                 return np.sqrt(powers.read()) * np.exp(1j * phases.read().reshape(powers.shape))
 
             gains = Variable(powers.shape, True, read, "NYUSIM's paths", powers.hidden)
-            found[_split(name)[0] or name] = gains
+            found[name.removesuffix(_NYUSIM[0])[:-1] or name] = gains
     return found
 
 
-def _beside(
-    variables: dict[str, Variable], group: str, chosen: str, size: int
-) -> tuple[Beside, ...]:
-    """Frequencies, times and delays in the channel's group or one above; the nearest first."""
+def _beside(group: dict[str, Variable], size: int) -> list[Beside]:
+    """A group's delays, then its frequencies and times."""
     found = []
-    for name, each in variables.items():
-        home, own = _split(name)
-        near = home in ("", group) or group.startswith((f"{home}.", f"{home}/"))
-        said = meaning(own) if near and name not in chosen.split(",") else None
-        is_paths = own == _NYUSIM[2] and name.removesuffix(own) + _NYUSIM[0] in variables
-        if said and not each.is_complex and 1 - is_paths < math.prod(each.shape) <= size:
+    for name, each in group.items():
+        own = _path(name)[-1]
+        is_paths = own == _NYUSIM[2] and name.removesuffix(own) + _NYUSIM[1] in group
+        if (said := meaning(own)) and 1 - is_paths < math.prod(each.shape) <= size:
             unit = 1e-9 if is_paths else said[1]
             found.append(Beside(name, each.read().astype(float), said[0], unit, is_paths))
-    return tuple(sorted(found, key=lambda b: (-len(_split(b.name)[0]), b.quantity != "delay")))
+    return sorted(found, key=lambda each: each.quantity != "delay")
 
 
 def _imaginary_names(name: str) -> list[str]:
@@ -218,7 +225,7 @@ def _evident(arrays: dict[str, Variable]) -> tuple[str, str]:
     arrays = {
         name: each
         for name, each in arrays.items()
-        if each.is_complex or not meaning(_split(name)[1])
+        if each.is_complex or not meaning(_path(name)[-1])
     } or arrays
     if len(arrays) == 1:
         return next(iter(arrays)), ""
@@ -228,7 +235,7 @@ def _evident(arrays: dict[str, Variable]) -> tuple[str, str]:
     largest = max(math.prod(each.shape) for each in arrays.values())
     if len(complex_names) == 1 and (
         math.prod(arrays[complex_names[0]].shape) == largest
-        or _split(complex_names[0])[1] in ("a", "coeff")
+        or _path(complex_names[0])[-1] in ("a", "coeff")
     ):
         return complex_names[0], "the only complex array"
     raise ValueError(
@@ -243,16 +250,14 @@ def _listed(arrays: dict[str, Variable]) -> str:
     return (", ".join(names) or "none here") + more
 
 
-def _sample_rate(variables: dict[str, Variable], chosen: str, notes: list[str]) -> float | None:
-    """A scalar named like a rate, in the channel's own group or else the nearest one above."""
-    home = re.split("[./]", chosen.strip("/").partition(",")[0])
-    for depth in range(len(home), -1, -1):
-        rates = {}
-        for name, each in variables.items():
-            *group, last = re.split("[./]", name)
-            scalar = math.prod(each.shape) == 1 and not each.is_complex
-            if scalar and group == home[:depth] and last.lower() in _RATE_NAMES:
-                rates[name] = float(each.read().item())
+def _sample_rate(around: list[dict[str, Variable]], notes: list[str]) -> float | None:
+    """A scalar named like a rate, in the nearest group that has one."""
+    for group in around:
+        rates = {
+            name: float(each.read().item())
+            for name, each in group.items()
+            if math.prod(each.shape) == 1 and _path(name)[-1].lower() in _RATE_NAMES
+        }
         if not rates:
             continue
         name, rate = next(iter(rates.items()))
