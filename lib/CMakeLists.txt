@@ -1,6 +1,8 @@
 add_library(timerev_kernels STATIC
     acquisition.cc
     block_toeplitz.cc
+    burst_errors.cc
+    burst_filter.cc
     decision_rule.cc
     demodulator.cc
     design.cc
@@ -9,6 +11,7 @@ add_library(timerev_kernels STATIC
     filter.cc
     header.cc
     matched_filter.cc
+    one_tap.cc
     random.cc
     repetition.cc
     sounding.cc

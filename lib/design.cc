@@ -25,6 +25,33 @@ void reverse_conjugate(const Tap* x, size_t count, Tap* out) {
     for (size_t i = 0; i < count; ++i) out[i] = std::conj(x[count - 1 - i]);
 }
 
+// The sum of the antennas' autocorrelations.
+std::vector<Tap> focus_of(Isa isa, TapRows cir) {
+    const size_t length = cir.length, centre = length - 1;
+    PaddedTaps matched(length);
+    std::vector<Tap> focus(2 * length - 1);
+    for (size_t m = 0; m < cir.antennas; ++m) {
+        reverse_conjugate(cir.row(m), length, matched.data());
+        add_convolution(isa, cir.row(m), length, matched, centre, length, &focus[centre]);
+    }
+    reverse_conjugate(focus.data() + length, centre, focus.data());
+    return focus;
+}
+
+// A channel at unit peak, with the noise power in its units.
+struct UnitPeak {
+    UnitPeak(TapRows cir, std::optional<EqualizerSettings>& settings)
+        : values(cir.size()),
+          peak(to_unit_peak(cir.data, cir.size(), values.data())),
+          rows{values.data(), cir.antennas, cir.length} {
+        if (settings) settings->noise_power = std::min(settings->noise_power / peak / peak, 1e100);
+    }
+
+    std::vector<Tap> values;
+    double peak;
+    TapRows rows;
+};
+
 }  // namespace
 
 double to_unit_peak(const Tap* cir, size_t count, Tap* out) {
@@ -78,18 +105,12 @@ std::vector<Tap> solve_equalizer(Isa isa, const Tap* focus, size_t focus_length,
 
 bool equalized_taps(Isa isa, TapRows cir, const EqualizerSettings& settings, Tap* out) {
     const size_t length = cir.length, centre = length - 1;
-    PaddedTaps matched(length);
-    std::vector<Tap> focus(2 * length - 1);
-    for (size_t m = 0; m < cir.antennas; ++m) {
-        reverse_conjugate(cir.row(m), length, matched.data());
-        add_convolution(isa, cir.row(m), length, matched, centre, length, &focus[centre]);
-    }
-    reverse_conjugate(focus.data() + length, centre, focus.data());
-
+    const std::vector<Tap> focus = focus_of(isa, cir);
     const std::vector<Tap> equalizer = solve_equalizer(isa, focus.data(), focus.size(), settings);
     if (equalizer.empty()) return false;
     const size_t count = centre + equalizer.size();
     std::fill_n(out, cir.antennas * count, Tap());
+    PaddedTaps matched(length);
     for (size_t m = 0; m < cir.antennas; ++m) {
         reverse_conjugate(cir.row(m), length, matched.data());
         add_convolution(isa, equalizer.data(), equalizer.size(), matched, 0, count,
@@ -126,16 +147,43 @@ Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out) {
     return gain * factor;
 }
 
-std::optional<Tap> equalized_design(Isa isa, TapRows cir, EqualizerSettings settings, Tap* out) {
-    std::vector<Tap> scaled(cir.size());
-    const double peak = to_unit_peak(cir.data, cir.size(), scaled.data());
-    const TapRows unit{scaled.data(), cir.antennas, cir.length};
-    settings.noise_power = std::min(settings.noise_power / peak / peak, 1e100);
-    const size_t count = cir.length + settings.length - 1;
+std::optional<Tap> equalized_design(Isa isa, TapRows cir, std::optional<EqualizerSettings> settings,
+                                    Tap* out) {
+    const UnitPeak unit(cir, settings);
+    const size_t centre = cir.length - 1, count = centre + (settings ? settings->length : 1);
     std::vector<Tap> unscaled(cir.antennas * count);
-    if (!equalized_taps(isa, unit, settings, unscaled.data())) return std::nullopt;
+    if (!settings) {
+        for (size_t m = 0; m < cir.antennas; ++m) {
+            reverse_conjugate(unit.rows.row(m), count, &unscaled[m * count]);
+        }
+    } else if (!equalized_taps(isa, unit.rows, *settings, unscaled.data())) {
+        return std::nullopt;
+    }
     const TapRows taps{unscaled.data(), cir.antennas, count};
-    return normalize_taps(isa, taps, unit, settings.delay, out) * peak;
+    return normalize_taps(isa, taps, unit.rows, settings ? settings->delay : centre, out) *
+           unit.peak;
+}
+
+std::optional<Tap> equalized_pulse(Isa isa, TapRows cir, std::optional<EqualizerSettings> settings,
+                                   Tap* out) {
+    const UnitPeak unit(cir, settings);
+    const std::vector<Tap> focus = focus_of(isa, unit.rows);
+    const std::vector<Tap> equalizer =
+        settings ? solve_equalizer(isa, focus.data(), focus.size(), *settings)
+                 : std::vector{Tap(1)};
+    if (equalizer.empty()) return std::nullopt;
+    summed_convolution(isa, {equalizer.data(), 1, equalizer.size()},
+                       {focus.data(), 1, focus.size()}, out);
+    // The taps' energy is g^H G g, and G g is the middle of the pulse.
+    const size_t centre = cir.length - 1;
+    double total = 0;
+    for (size_t i = 0; i < equalizer.size(); ++i) {
+        total += (std::conj(equalizer[i]) * out[centre + i]).real();
+    }
+    if (!(std::isnormal(total) && total > 0)) return std::nullopt;
+    const double factor = unit.peak / std::sqrt(total);
+    for (size_t i = 0; i < focus.size() + equalizer.size() - 1; ++i) out[i] *= factor;
+    return out[settings ? settings->delay : centre];
 }
 
 }  // namespace gr::timerev

@@ -210,7 +210,9 @@ HWY_AFTER_NAMESPACE();
 namespace gr::timerev {
 
 Slicer::Slicer(Isa isa, const Sample* points, size_t order)
-    : isa_(isa), rule_(std::make_unique<DecisionRule>(points, order)) {}
+    : isa_(isa),
+      points_(points, points + order),
+      rule_(std::make_unique<DecisionRule>(points, order)) {}
 
 Slicer::~Slicer() = default;
 
@@ -220,6 +222,18 @@ void Slicer::decide(const Sample* x, uint8_t* labels, size_t count) const {
 
 uint64_t Slicer::count_errors(const Received& received, const Sample* sent, size_t count) const {
     return TIMEREV_DISPATCH(isa_, count_bit_errors)(*rule_, received, sent, count);
+}
+
+std::optional<Sample> Slicer::first_stray(const Sample* x, size_t count, size_t step) const {
+    constexpr float tolerance = 1e-3f;
+    std::vector<Sample> chosen(count ? (count - 1) / step + 1 : 0);
+    for (size_t i = 0; i < chosen.size(); ++i) chosen[i] = x[i * step];
+    std::vector<uint8_t> labels(chosen.size());
+    decide(chosen.data(), labels.data(), chosen.size());
+    for (size_t i = 0; i < chosen.size(); ++i) {
+        if (!(std::norm(chosen[i] - points_[labels[i]]) <= tolerance * tolerance)) return chosen[i];
+    }
+    return std::nullopt;
 }
 
 }  // namespace gr::timerev

@@ -215,7 +215,7 @@ def test_scheme_and_noise_change_live_and_lose_no_symbol(before, after, symbols)
     link.top.stop()
     link.top.wait()
     design = timerev.design_multiuser(CIRS[0], after, noise_power=0.3)
-    assert precoder._worker._in_use.taps.shape == design.taps.shape
+    assert precoder._worker._in_use.taps.shape[1:] == design.taps.shape
     late = np.array([samples(sink)[start + 50 : start + 2450] for sink in link.sinks])
     assert_close(late, received(SYMBOLS, design, CIRS[0])[:, 50:2450])
 

@@ -29,18 +29,43 @@ def method(kind, name, count):
 
 def filter_calls(kind, inputs, outputs, shape=(2, 5)):
     taps, x, out = noise(*shape, dtype=complex), noise(inputs, 37), noise(outputs, 45)
-    segment = (list(x), True, taps, True, 4, 0.5, 7, 9)
     streams = (noise(37) if inputs == 1 else x, noise(37) if outputs == 1 else noise(outputs, 37))
     arguments = {
         "process": streams,
         "set_taps": [taps],
         "reset": [],
         "_pump": [list(x), list(out), True, 4],
-        "_pump_segments": [[segment], out],
     }
     return {
         f"{kind.__name__}.{name}": (method(kind, name, 1), taps, *rest)
         for name, rest in arguments.items()
+    }
+
+
+def burst_calls():
+    def filtering(shape, summed, taps, end, tail, *call):
+        kernel = kernels.BurstFilter(shape, summed, True, (1, 2, 3))
+        kernel.set_taps(taps)
+        first = kernel.run(*call)
+        kernel.end_at(end, tail)
+        return first, kernel.run(*call)
+
+    def receiving(marks, *call):
+        kernel = kernels.OneTap()
+        return kernel.mark(marks), kernel.run(*call), kernel.run(*call)
+
+    def counting(*given):
+        kernel = kernels.BurstErrors(*given[:4])
+        first = kernel.run(*given[4:])
+        kernel.reset()
+        return first, kernel.run(*given[4:]), kernel.open
+
+    run = ([X], False, list(noise(2, 90)), [9, 0], noise(2, 2, 5, dtype=complex), 2, 4, 0.5)
+    marks = [(1, 4, 2, 3, 2j), (20, 0, 1, 1, 1j), (30, 0, 0, 0, 0j)]
+    return {
+        "BurstFilter.run": (filtering, (2, 5), False, CIR, 50, 3, *run),
+        "OneTap.run": (receiving, marks, X, OUT),
+        "BurstErrors.run": (counting, QPSK, 2, 10, 900, X, OUT, [(0, 5), (9, 40)], 2),
     }
 
 
@@ -73,14 +98,13 @@ FUNCTIONS = {
     "stream_key": (1, 2, 3),
     "gaussian": (1, 2, OUT, 1.0, True),
     "random_symbols": (1, 2, QPSK, OUT),
-    "random_symbol_runs": ([1, 2], 20, 3, QPSK, OUT),
+    "random_runs": ((1, 2, 3), 20, 3, QPSK, OUT),
     "interleave_saturated": (noise(4, 19), noise(2, 38)),
     "scale": (X, 2j, OUT),
-    "scale_spans": (X, [(1, 9, 4, 2j)], OUT),
     "unit_peak": (CIR,),
     "solve_equalizer": (np.array([[1, 3, 1]], complex), 5, 3, 0.1),
     "equalized_taps": (CIR, 5, 6, 0.1),
-    "equalized_designs": (noise(4, 5), 2, 5, 6, 0.1),
+    "equalized_designs": (noise(4, 5), 2, 5, 6, 0.1, True),
     "summed_convolution": (noise(2, 7), CIR),
     "convolve_matrices": (noise(6, 7), CIR, 2),
     "block_levinson": (np.eye(4, 2) + noise(4, 2, dtype=complex) / 9, noise(6, 2)),
@@ -106,16 +130,18 @@ CALLS = {
     **filter_calls(kernels.FilterMatrix, 3, 2, (3, 2, 5)),
     "Slicer.decide": (method(kernels.Slicer, "decide", 1), QPSK, X),
     "Slicer.count_errors": (method(kernels.Slicer, "count_errors", 1), QPSK, X, OUT, X, 0.5),
-    "Slicer.count_errors_between": (
-        method(kernels.Slicer, "count_errors_between", 1),
-        *(QPSK, X, OUT, [0, 5, 37]),
-    ),
+    "Slicer.first_stray": (method(kernels.Slicer, "first_stray", 1), QPSK, X, 3),
+    **burst_calls(),
     "ErrorCounter.count": (COUNT, QPSK, 50, 5, 2, False, 1, 2, [(CIR[0], 1j, [0.5, 2.0])]),
     **searches(kernels.Acquisition, SEARCH, REPEATING),
     **searches(kernels.Demodulator, LAYOUT, BURST),
 }
 # These take no arrays, and end the process that calls them.
 WATCHDOG = {"exit_after_interrupt", "exit_on_hangup", "spare_process"}
+# These are called on the way to their class's `run`.
+ON_THE_WAY = {"BurstFilter.set_taps", "BurstFilter.end_at", "OneTap.mark", "BurstErrors.reset"}
+# It takes the scheduler's bare addresses, which nothing can check.
+UNCHECKED = {"view_ports"}
 # A valid number of symbols, which would only take long to count.
 SLOW = {("ErrorCounter.count", (1,)): (2**31, 2**32 + 1)}
 
@@ -194,7 +220,7 @@ def test_no_binding_is_left_out():
             names |= {f"{name}.{key}" for key in methods if not key.startswith(("__", "_pybind"))}
         elif callable(value):
             names.add(name)
-    assert names - WATCHDOG == set(CALLS)
+    assert names - WATCHDOG - ON_THE_WAY - UNCHECKED == set(CALLS)
 
 
 @pytest.mark.parametrize("name", CALLS)

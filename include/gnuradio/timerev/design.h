@@ -43,7 +43,12 @@ void summed_convolution(Isa isa, TapRows taps, TapRows cir, Tap* out);
 Tap normalize_taps(Isa isa, TapRows taps, TapRows cir, size_t delay, Tap* out);
 
 // All of these steps, for a channel and a noise power in any units. Writes the taps and returns the
-// gain, or nothing where there is no g.
-std::optional<Tap> equalized_design(Isa isa, TapRows cir, EqualizerSettings settings, Tap* out);
+// gain, or nothing where there is no g. Without `settings`, g is 1: time reversal.
+std::optional<Tap> equalized_design(Isa isa, TapRows cir, std::optional<EqualizerSettings> settings,
+                                    Tap* out);
+
+// The same, but writes the taps' pulse through the channel, and never forms the taps.
+std::optional<Tap> equalized_pulse(Isa isa, TapRows cir, std::optional<EqualizerSettings> settings,
+                                   Tap* out);
 
 }  // namespace gr::timerev

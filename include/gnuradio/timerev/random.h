@@ -13,6 +13,13 @@ struct StreamPosition {
 
 uint64_t stream_key(uint64_t seed, uint64_t realization, uint64_t purpose);
 
+// The streams of one purpose in consecutive realizations.
+struct Realizations {
+    uint64_t seed, first, purpose;
+
+    uint64_t key(uint64_t index) const { return stream_key(seed, first + index, purpose); }
+};
+
 // Circular complex Gaussian noise of variance `power`, written or added to `out`.
 void gaussian(Isa isa, StreamPosition start, double power, bool add, Sample* out, size_t count);
 

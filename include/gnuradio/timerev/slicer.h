@@ -4,6 +4,8 @@
 #include <gnuradio/timerev/variant.h>
 
 #include <memory>
+#include <optional>
+#include <vector>
 
 namespace gr::timerev {
 
@@ -26,9 +28,12 @@ public:
     void decide(const Sample* x, uint8_t* labels, size_t count) const;
     // Bits that differ between the decisions on `received` and those on `sent`.
     uint64_t count_errors(const Received& received, const Sample* sent, size_t count) const;
+    // The first of x[0], x[step], ... before x[count] that is none of the points.
+    std::optional<Sample> first_stray(const Sample* x, size_t count, size_t step) const;
 
 private:
     Isa isa_;
+    std::vector<Sample> points_;
     std::unique_ptr<const DecisionRule> rule_;
 };
 

@@ -9,6 +9,7 @@ pybind11_add_module(_kernels NO_EXTRAS
     random.cc
     receiver.cc
     sounding.cc
+    streaming.cc
     symbols.cc
     tail.cc
     watchdog.cc)

@@ -5,6 +5,7 @@
 #include <gnuradio/timerev/matrix_convolution.h>
 
 #include <pybind11/complex.h>
+#include <pybind11/stl.h>
 
 #include <algorithm>
 #include <cmath>
@@ -189,37 +190,33 @@ py::object convolve_as_matrices(py::handle a, py::handle b, size_t inner) {
     return out.array;
 }
 
-py::list design_equalized(py::handle cirs, size_t antennas, py::handle eq_length, py::handle delay,
-                          double noise_power) {
+py::tuple design_equalized(py::handle cirs, size_t antennas, py::handle eq_length, py::handle delay,
+                           double noise_power, bool pulses) {
     const Matrix channels(cirs, "cirs");
     if (!antennas || channels.rows.antennas % antennas) {
         throw py::value_error("cirs must have a row for each antenna of each channel");
     }
-    const EqualizerSettings settings = to_settings(eq_length, delay, noise_power);
-    const size_t length = channels.rows.length, count = length + settings.length - 1;
-    std::vector<NewMatrix> taps;
-    for (size_t row = 0; row < channels.rows.antennas; row += antennas) {
-        taps.emplace_back(antennas, count);
-    }
-    std::vector<std::optional<Tap>> gains(taps.size());
+    std::optional<EqualizerSettings> settings;
+    if (!eq_length.is_none()) settings = to_settings(eq_length, delay, noise_power);
+    const size_t count = channels.rows.antennas / antennas, length = channels.rows.length;
+    const size_t equalizer = settings ? settings->length : 1, rows = pulses ? 1 : antennas;
+    const size_t taps = equalizer + (pulses ? 2 : 1) * (length - 1);
+    const NewMatrix out(count * rows, taps);
+    const auto design = pulses ? equalized_pulse : equalized_design;
     const Isa isa = request_variant().isa;
-    {
-        const LongWork work(taps.size() * (antennas * length + 3 * settings.length) * count);
-        for (size_t i = 0; i < taps.size(); ++i) {
+    std::vector<Tap> gains;
+    try {
+        const LongWork work(count * (antennas * length + 3 * equalizer) * taps);
+        for (size_t i = 0; i < count; ++i) {
             const TapRows cir{channels.rows.row(i * antennas), antennas, length};
-            try {
-                gains[i] = equalized_design(isa, cir, settings, taps[i].data);
-            } catch (const std::invalid_argument&) {
-                // Reported if and when this channel is designed alone.
-            }
+            const auto gain = design(isa, cir, settings, out.data + i * rows * taps);
+            if (!gain) break;
+            gains.push_back(*gain);
         }
+    } catch (const std::invalid_argument&) {
+        // Reported if and when this channel is designed alone.
     }
-    py::list designs;
-    for (size_t i = 0; i < taps.size(); ++i) {
-        designs.append(gains[i] ? py::object(py::make_tuple(taps[i].array, *gains[i]))
-                                : py::none());
-    }
-    return designs;
+    return py::make_tuple(out.array[py::slice(0, py::ssize_t(gains.size() * rows), 1)], gains);
 }
 
 }  // namespace
@@ -242,8 +239,9 @@ void bind_design(py::module_& module) {
     module.def("equalized_taps", &equalize, "cir"_a, "eq_length"_a, "delay"_a, "noise_power"_a,
                "The matched filters of a unit-peak channel convolved with its equalizer, or None.");
     module.def("equalized_designs", &design_equalized, "cirs"_a, "antennas"_a, "eq_length"_a,
-               "delay"_a, "noise_power"_a,
-               "Normalised (taps, gain), or None, for each channel of that many rows in cirs.");
+               "delay"_a, "noise_power"_a, "pulses"_a,
+               "(normalised taps or their pulses, gains) for the channels of that many rows.\n\n"
+               "They stop before the first that fails. With eq_length None, it is time reversal.");
     module.def("normalize_taps", &normalize, "taps"_a, "cir"_a, "delay"_a,
                "(taps at unit total energy, their pulse through cir at delay).");
 }

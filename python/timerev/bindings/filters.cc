@@ -2,7 +2,6 @@
 #include "gil.h"
 
 #include <gnuradio/timerev/filter.h>
-#include <gnuradio/timerev/random.h>
 
 #include <pybind11/stl.h>
 
@@ -113,66 +112,6 @@ py::tuple pump(Filter& filter, py::handle inputs, py::handle outputs, bool last,
     return py::make_tuple(done.consumed, done.produced);
 }
 
-// One call of `pump`, with what comes before and after it. blocks/segments.py names the fields.
-struct Segment {
-    static constexpr size_t field_count = 8;
-
-    Segment(const FilterShape& shape, const py::tuple& fields)
-        : inputs(Streams::several(fields[0], shape.inputs(), "inputs", Access::read)),
-          reset(fields[1].cast<bool>()),
-          last(fields[3].cast<bool>()),
-          pad(last ? to_uint64(fields[4], "pad") : 0),
-          noise_power(fields[5].cast<double>()),
-          noise{to_uint64(fields[6], "noise_key"), to_uint64(fields[7], "noise_position")} {
-        if (!fields[2].is_none()) taps = taps_for(shape, fields[2]);
-    }
-
-    Streams inputs;
-    bool reset;
-    std::optional<TapMatrix> taps;
-    bool last;
-    size_t pad;
-    double noise_power;
-    StreamPosition noise;
-};
-
-py::tuple pump_segments(Filter& filter, const std::vector<py::tuple>& plan, py::handle outputs) {
-    const Streams to =
-        Streams::several(outputs, filter.shape().outputs(), "outputs", Access::write);
-    std::vector<Segment> segments;
-    segments.reserve(plan.size());
-    for (const py::tuple& fields : plan) {
-        if (fields.size() != Segment::field_count) {
-            throw py::value_error("segments must have eight fields each");
-        }
-        try {
-            to.require_apart_from(segments.emplace_back(filter.shape(), fields).inputs);
-        } catch (const py::cast_error&) {
-            throw py::type_error("segments must have flags for reset and last, and a real noise");
-        }
-    }
-    std::vector<Sample*> rows(to.rows(), to.rows() + filter.shape().outputs());
-    size_t room = to.length();
-    Filter::Progress done;
-    {
-        const ReleasedGil released;
-        for (const Segment& segment : segments) {
-            if (segment.reset) filter.reset();
-            if (segment.taps) filter.set_taps(segment.taps->data());
-            const Streams& from = segment.inputs;
-            done = filter.pump({from.rows(), from.length(), segment.last, segment.pad},
-                               {rows.data(), room});
-            if (segment.noise_power != 0) {
-                gaussian(filter.variant().isa, segment.noise, segment.noise_power, true, rows[0],
-                         done.produced);
-            }
-            for (Sample*& row : rows) row += done.produced;
-            room -= done.produced;
-        }
-    }
-    return py::make_tuple(done.consumed, done.produced);
-}
-
 template <Topology topology>
 auto bind_filter(py::module_& module, const char* name, const char* doc, const char* process_doc) {
     using Self = FilterOf<topology>;
@@ -200,13 +139,6 @@ auto bind_filter(py::module_& module, const char* name, const char* doc, const c
             },
             "inputs"_a, "outputs"_a, "last"_a, "pad"_a,
             "Filter as far as input and room allow; return (consumed, produced).")
-        .def(
-            "_pump_segments",
-            [](Self& self, const std::vector<py::tuple>& segments, py::handle outputs) {
-                return pump_segments(self, segments, outputs);
-            },
-            "segments"_a, "outputs"_a,
-            "Pump each segment in turn; return (consumed, produced) for the last.")
         .def_property_readonly(
             "variant", [](const Self& self) { return self.variant().name(); },
             "The kernel in use, one of kernel_variants().")

@@ -10,6 +10,7 @@ void bind_random(pybind11::module_& module);
 void bind_bursts(pybind11::module_& module);
 void bind_receiver(pybind11::module_& module);
 void bind_sounding(pybind11::module_& module);
+void bind_streaming(pybind11::module_& module);
 void bind_symbols(pybind11::module_& module);
 void bind_tail(pybind11::module_& module);
 void bind_watchdog(pybind11::module_& module);
@@ -31,6 +32,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_bursts(module);
     bind_receiver(module);
     bind_sounding(module);
+    bind_streaming(module);
     bind_symbols(module);
     bind_tail(module);
     bind_watchdog(module);

@@ -35,23 +35,29 @@ void draw_symbols(py::handle key, py::handle position, py::handle points, py::ha
     random_symbols(isa, start, table.data(), table.length(), symbols.data(), symbols.length());
 }
 
-void draw_symbol_runs(const std::vector<uint64_t>& keys, uint64_t length, uint64_t position,
-                      py::handle points, py::handle out) {
-    const Streams table = Streams::single(points, "points", Access::convert);
-    const Streams symbols = Streams::single(out, "out", Access::write);
-    symbols.require_apart_from(table);
-    if (position >= length) throw py::value_error("position must be less than length");
-    const Isa isa = request_variant().isa;
-    const ReleasedGil released(symbols.length());
-    size_t done = 0;
-    for (const uint64_t key : keys) {
-        const size_t count = std::min<uint64_t>(length - position, symbols.length() - done);
-        random_symbols(isa, {key, position}, table.data(), table.length(), symbols.data() + done,
-                       count);
-        done += count;
-        position = 0;
+void draw_runs(const std::array<uint64_t, 3>& streams, uint64_t length, uint64_t position,
+               py::handle points, py::handle out) {
+    const Realizations realizations{streams[0], streams[1], streams[2]};
+    const Streams values = Streams::single(out, "out", Access::write);
+    std::optional<Streams> table;
+    if (!points.is_none()) {
+        table = Streams::single(points, "points", Access::convert);
+        values.require_apart_from(*table);
     }
-    if (done < symbols.length()) throw py::value_error("keys must be enough to fill out");
+    require(length, "length must be at least 1");
+    const Isa isa = request_variant().isa;
+    const ReleasedGil released(values.length());
+    for (size_t done = 0; done < values.length();) {
+        const StreamPosition start{realizations.key((position + done) / length),
+                                   (position + done) % length};
+        const size_t count = std::min<uint64_t>(length - start.index, values.length() - done);
+        if (table) {
+            random_symbols(isa, start, table->data(), table->length(), values.data() + done, count);
+        } else {
+            gaussian(isa, start, 1, false, values.data() + done, count);
+        }
+        done += count;
+    }
 }
 
 }  // namespace
@@ -63,9 +69,11 @@ void bind_random(py::module_& module) {
                "add"_a = false,
                "Write, or add, circular complex Gaussian noise of variance power to out.\n\n"
                "out[n] depends only on key and position + n.");
-    module.def("random_symbol_runs", &draw_symbol_runs, "keys"_a, "length"_a, "position"_a,
-               "points"_a, "out"_a,
-               "Fill out with length random_symbols for each key, from position in the first.");
+    module.def(
+        "random_runs", &draw_runs, "streams"_a, "length"_a, "position"_a, "points"_a, "out"_a,
+        "Fill out from `position` of a stream that has `length` draws of each realization.\n\n"
+        "streams is (seed, first realization, purpose). The draws are those of\n"
+        "random_symbols, or of gaussian where points is None.");
     module.def("random_symbols", &draw_symbols, "key"_a, "position"_a, "points"_a, "out"_a,
                "Fill out with uniform draws from points, of which there are 2, 4, ... or 256.\n\n"
                "out[n] depends only on key and position + n.");

@@ -8,7 +8,6 @@
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
 
-#include <algorithm>
 #include <cmath>
 
 namespace gr::timerev::bindings {
@@ -48,50 +47,10 @@ uint64_t count_errors(const Slicer& slicer, py::handle received, py::handle sent
                                truth.data(), signal.length());
 }
 
-std::vector<uint64_t> count_errors_between(const Slicer& slicer, py::handle received,
-                                           py::handle sent, const std::vector<size_t>& edges) {
-    const Streams signal = Streams::single(received, "received", Access::read);
-    const Streams truth = Streams::single(sent, "sent", Access::read);
-    if (edges.empty() || !std::is_sorted(edges.begin(), edges.end()) ||
-        edges.back() > std::min(signal.length(), truth.length())) {
-        throw py::value_error("edges must rise, and lie within received and sent");
-    }
-    std::vector<uint64_t> errors(edges.size() - 1);
-    const ReleasedGil released(edges.back() - edges.front());
-    for (size_t i = 0; i < errors.size(); ++i) {
-        errors[i] = slicer.count_errors({signal.data() + edges[i]}, truth.data() + edges[i],
-                                        edges[i + 1] - edges[i]);
-    }
-    return errors;
-}
-
-// Start, count, step and factor.
-using Span = std::tuple<size_t, size_t, size_t, std::complex<double>>;
-
-void scale_spans(py::handle x, const std::vector<Span>& spans, py::handle out) {
-    const Streams from = Streams::single(x, "x", Access::read);
-    const Streams to = Streams::single(out, "out", Access::write);
-    to.require_apart_from(from);
-    size_t total = 0;
-    for (const auto& [start, count, step, factor] : spans) {
-        if (!count || !step || start >= from.length() ||
-            count - 1 > (from.length() - 1 - start) / step || count > to.length() - total) {
-            throw py::value_error("spans must not be empty, and must fit x and out");
-        }
-        total += count;
-    }
-    const Isa isa = request_variant().isa;
-    const ReleasedGil released(total);
-    Sample* target = to.data();
-    for (const auto& [start, count, step, factor] : spans) {
-        const Sample* source = from.data() + start;
-        if (step > 1) {
-            for (size_t i = 0; i < count; ++i) target[i] = source[i * step];
-            source = target;
-        }
-        scale(isa, source, Sample(factor), target, count);
-        target += count;
-    }
+std::optional<Sample> first_stray(const Slicer& slicer, py::handle x, size_t step) {
+    const Streams symbols = Streams::single(x, "x", Access::convert);
+    require(step, "step must be at least 1");
+    return slicer.first_stray(symbols.data(), symbols.length(), step);
 }
 
 void scale_into(py::handle x, std::complex<double> factor, py::handle out) {
@@ -136,10 +95,8 @@ void bind_symbols(py::module_& module) {
         .def("count_errors", &count_errors, "received"_a, "sent"_a, "noise"_a = py::none(),
              "noise_scale"_a = 0.0,
              "Bit errors between the decisions on received + noise_scale * noise and on sent.")
-        .def("count_errors_between", &count_errors_between, "received"_a, "sent"_a, "edges"_a,
-             "The bit errors from each of the edges to the next.");
-    module.def("scale_spans", &scale_spans, "x"_a, "spans"_a, "out"_a,
-               "Append x[start::step][:count] * factor to out, for each such tuple in spans.");
+        .def("first_stray", &first_stray, "x"_a, "step"_a,
+             "The first of x[::step] that is none of the points, or None.");
     module.def("interleave_saturated", &interleave_into, "phases"_a, "out"_a,
                "Interleave rows into out and limit I and Q to 1: (clipped, peak power, energy).");
     module.def("scale", &scale_into, "x"_a, "factor"_a, "out"_a,

@@ -12,7 +12,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .runtime.interpreter import enter_thread, leave_thread, view
+from .._kernels import view_ports
+from .runtime.interpreter import enter_thread, leave_thread
 from .runtime.lifetime import register, stop_flowgraph_of
 
 WORK_DONE = -1
@@ -154,8 +155,9 @@ class Block(gr.basic_block):
         if self.error is not None:
             return WORK_DONE
         try:
-            inputs = list(map(view, input_items, self._input_types, counts))
-            outputs = list(map(view, output_items, self._output_types, [room] * len(output_items)))
+            # The stock view builds a class each call, which costs more than filtering.
+            inputs = view_ports(input_items, self._input_types, counts)
+            outputs = view_ports(output_items, self._output_types, [room] * len(output_items))
             with self._lock:
                 return self._work(inputs, outputs)
         except Exception as error:

@@ -1,3 +1,4 @@
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -6,18 +7,17 @@ from gnuradio import blocks
 from .. import _kernels
 from ..core import checks
 from ..core.alignment import ShiftEvidence
-from ..core.modulation import (
-    bits_per_symbol,
-    constellation,
-    first_off_constellation,
-    symbols_to_check,
-)
+from ..core.modulation import bits_per_symbol, constellation, first_stray
 from ..core.statistics import Tally
 from .base import SAMPLE, WORK_DONE, Block, Buffers
 from .runtime import messages, tags
+from .runtime.burst_ports import BurstInput
 from .runtime.reporter import REPORT_DUE, Reporter, ReportTimer
 from .runtime.resettable import Resettable
 from .runtime.shell import Shell
+
+# Summing bursts costs less for many at a time.
+_MOST_UNSUMMED = 1024
 
 
 class ber_sink(Resettable, Shell):
@@ -96,99 +96,98 @@ class _Worker(Block):
     def __init__(
         self, points: np.ndarray, max_errors: int, label: str, report_every: int, check_shift: bool
     ) -> None:
-        self._points, self._label, self._checks_shift = points, label, check_shift
-        self._max_errors, self._report_every = max_errors, report_every
+        self._label, self._checks_shift, self._report_every = label, check_shift, report_every
+        self._settings = points, bits_per_symbol(points), report_every, max_errors
         self._slicer = _kernels.Slicer(points)
         # The errors of each closed realization, if a finite run asks for them with a list.
         self.history: list[int] | None = None
-        self._bits_per_symbol = bits_per_symbol(points)
         super().__init__("ber_sink", [SAMPLE, SAMPLE], [np.dtype(np.float32)])
         # The sent symbols wait in their buffer for as long as the link delays the received ones.
         self._enlarge_input_buffers()
         self._report_timer = ReportTimer(self.gateway)
+        self.burst_input = BurstInput(self.gateway)
         self._rewind()
 
     def errors_of_each(self) -> list[int]:
-        return [*(self.history or ()), self._errors]
+        return [*(self.history or ()), self._counter.open[0]]
 
     def tally(self) -> Tally:
         with self._lock:
-            if not self._bits:
-                return self._closed
-            return self._closed + Tally.of(self._errors, self._bits)
+            errors, bits = self._counter.open
+            counts = [*self._unsummed, (errors, bits)] if bits else self._unsummed
+            return self._summed + Tally.of_each(counts)
 
     def reset(self) -> None:
         with self._lock:
-            self._closed = Tally()
-            self._errors = self._bits = 0
+            self._summed = Tally()
+            self._unsummed: list[tuple[int, int]] = []
+            self._counter.reset()
 
     def _rewind(self) -> None:
+        self._counter, self._read = _kernels.BurstErrors(*self._settings), 0
         self.reset()
-        self._realization_ends: int | None = None
-        self._enough = False
+        self.burst_input.rewind()
         self._evidence = ShiftEvidence() if self._checks_shift else None
 
     def _needs(self) -> list[int]:
-        return [0, 0] if self._enough else [1, 1]
+        return [0, 0] if self._counter.enough else [1, 1]
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        if self._enough:
+        if self._counter.enough:
             return WORK_DONE
-        (received, sent), out = inputs, outputs[0]
-        read, every = self.gateway.nitems_read(0), self._report_every
-        first_report = read + every - read % every
-        end = min(read + min(len(received), len(sent)), first_report + (len(out) - 1) * every)
-        self._check_sent(symbols_to_check(sent[: end - read], read))
-        if not read and tags.find(self.gateway, tags.DELAY, 0, end):
-            self._warn(
-                "input 0 still has the precoder's delay tag, so it has not passed a One-Tap "
-                "Receiver; unless a block of yours does that work, the rate means nothing"
-            )
-        bursts = tags.read_bursts(self.gateway, read, end, "symbols")
-        ends = {start: start + (burst.symbols or 0) for start, burst in bursts.items()}
-        marks = {read, end, self._realization_ends or end, *ends, *ends.values()}
-        edges = sorted(
-            at for at in marks.union(range(first_report, end, every)) if read <= at <= end
-        )
-        counts = self._slicer.count_errors_between(received, sent, [at - read for at in edges])
-        position, made, closed = read, 0, []
-        errors, bits = self._closed.errors + self._errors, self._closed.bits + self._bits
-        for stop, count in zip(edges[1:], counts, strict=True):
-            if position in ends:
-                if self._bits:
-                    closed.append((self._errors, self._bits))
-                self._errors = self._bits = 0
-                self._realization_ends = ends[position]
-            if self._evidence:
-                part = slice(position - read, stop - read)
-                self._evidence.add(received[part], sent[part], position in ends)
-                if self._evidence.complete and (fault := self._shift_fault()):
-                    raise fault
-            new_bits = (stop - position) * self._bits_per_symbol
-            self._errors, self._bits = self._errors + count, self._bits + new_bits
-            errors, bits, position = errors + count, bits + new_bits, stop
-            reports = position % every == 0
-            if reports:
-                out[made] = errors / bits
-                made += 1
-            may_stop = position == self._realization_ends if self._realization_ends else reports
-            if may_stop and 0 < self._max_errors <= errors:
-                self._enough = True
-                break
-        if closed:
-            self._closed += Tally.of_each(closed)
-            if self.history is not None:
-                self.history += [errors for errors, _ in closed]
-        self.gateway.consume_each(position - read)
-        self._report_timer.poll()
-        return made
-
-    def _check_sent(self, sent: np.ndarray) -> None:
-        if len(sent) and (stray := first_off_constellation(sent, self._points)) is not None:
+        (received, sent), out, read = inputs, outputs[0], self._read
+        every = self._report_every
+        count = min(len(received), len(sent), len(out) * every - read % every)
+        if (stray := first_stray(self._slicer, sent[:count], read)) is not None:
             raise ValueError(
                 f"input 1 must be the sent symbols, at unit power, but {stray:.3f} is no "
                 "point of the modulation; map bits with timerev.constellation(modulation)"
             )
+        if not read:
+            self._check_for_receiver(count)
+        bursts = self.burst_input.between(read, read + count, "symbols")
+        starts = [(offset, burst.symbols) for offset, burst in bursts if burst.symbols]
+        used, rates, closed = self._counter.run(received, sent, starts, len(out))
+        self._keep(closed)
+        if self._evidence:
+            self._gather(self._evidence, received[:used], sent[:used], starts)
+        out[: len(rates)] = rates
+        self._read += used
+        self.gateway.consume_each(used)
+        self._report_timer.poll()
+        return len(rates)
+
+    def _check_for_receiver(self, count: int) -> None:
+        handed = self.burst_input.handed_between(0, count)
+        delays = [burst.delay for _, burst in handed if burst.delay is not None]
+        if delays or tags.find(self.gateway, tags.DELAY, 0, count):
+            self._warn(
+                "input 0 still has the precoder's delay tag, so it has not passed a One-Tap "
+                "Receiver; unless a block of yours does that work, the rate means nothing"
+            )
+
+    def _keep(self, closed: list[tuple[int, int]]) -> None:
+        self._unsummed += closed
+        if self.history is not None:
+            self.history += [errors for errors, _ in closed]
+        if len(self._unsummed) > _MOST_UNSUMMED:
+            self._summed, self._unsummed = self._summed + Tally.of_each(self._unsummed), []
+
+    def _gather(
+        self,
+        evidence: ShiftEvidence,
+        received: np.ndarray,
+        sent: np.ndarray,
+        starts: list[tuple[int, int]],
+    ) -> None:
+        opens = {offset - self._read for offset, _ in starts}
+        edges = sorted({0, len(sent), *(at for at in opens if at < len(sent))})
+        for start, stop in pairwise(edges):
+            evidence.add(received[start:stop], sent[start:stop], start in opens)
+            if evidence.complete:
+                if fault := self._shift_fault():
+                    raise fault
+                return
 
     def _shift_fault(self) -> ValueError | None:
         """Judges the evidence, once. Counts made at a shift mean nothing, and are cleared."""

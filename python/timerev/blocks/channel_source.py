@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.channels import Channels, FadingChannels, StoredChannels, UserChannels
+from ..core.channels import Channels, FadingChannels, StoredChannels, UserChannels, draw_into
 from ..core.profiles import k_factor_db, profile, spacing
 from .base import WORK_DONE, Block, Buffers, channel_state
 
@@ -38,8 +38,7 @@ class ChannelStream(Block):
         done = self.gateway.nitems_written(0)
         count = min(len(outputs[0]), self._count - done)
         for out, channels in zip(outputs, self._sets, strict=True):
-            for index in range(count):
-                out[index] = channels.draw(self._first + done + index).ravel()
+            draw_into(out[:count], channels, self._first + done)
         return count or WORK_DONE
 
 

@@ -1,4 +1,5 @@
 import math
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,8 @@ from .. import _kernels
 from ..core import checks, streams
 from ..core.channels import mean_energy, noise_power
 from .base import SAMPLE, Block, Buffers, channel_state
-from .runtime import tags
+from .runtime.burst_ports import BurstInput, BurstOutput, Bursts
 from .runtime.channel_state import channel_shape, replacement
-from .runtime.segments import Plan, Segment
 from .runtime.shell import Inlet, Shell
 
 
@@ -74,106 +74,99 @@ class _Worker(Block):
     ) -> None:
         self.noise_power = 0.0
         self._inlet, self._fixed, self._shape = inlet, fixed, shape
-        self._seed, self._first = seed, first
-        self._filters = _kernels.FilterSum(np.zeros(shape) if fixed is None else fixed)
+        self._noise = seed, first, streams.Purpose.NOISE
+        self._filter = self._new_filter()
         state = [channel_state(*shape)] if fixed is None else []
         super().__init__("miso_channel", [SAMPLE] * shape[0] + state, [SAMPLE])
-        self._rewind()
+        self.burst_input = BurstInput(self.gateway, inlet and inlet.block, range(1, shape[0]))
 
     def set_cir(self, cir: Any) -> None:
         with self._lock:
-            self._fixed = replacement(cir, self._fixed)
-            self._filters.set_taps(self._fixed)
+            fixed = replacement(cir, self._fixed)
+            self._filter.set_taps(fixed)
+            self._fixed = fixed
+
+    def _new_filter(self) -> _kernels.BurstFilter:
+        filter = _kernels.BurstFilter(self._shape, True, self._fixed is None, self._noise)
+        if self._fixed is not None:
+            filter.set_taps(self._fixed)
+        return filter
 
     def _rewind(self) -> None:
         if self._inlet:
             self._inlet.rewind()
-        self._filters.reset()
-        self._segments = self._noise_key = 0
-        self._open = False
-        # Stream positions of the open segment; its end may not be known yet.
-        self._begins = 0
-        self._ends: int | None = None
-        self._flushing = False
+        self.burst_input.rewind()
+        self._filter, self._output = self._new_filter(), BurstOutput(self)
 
     def _ends_at(self, position: int) -> bool:
         return self._inlet is not None and self._inlet.ends_at(position)
 
     def _needs(self) -> list[int]:
-        if not self._open:
+        if not self._filter.open:
             return super()._needs()
-        read = self.gateway.nitems_read(0)
         needs = [0] * len(self._input_types)
-        if not (self._flushing or self._filters._ready or self._ends_at(read)):
+        if not (self._filter.busy or self._ends_at(read := self._filter.read)):
             ports = 1 if self._inlet and self._inlet.idle_at(read) else self._shape[0]
             needs[:ports] = [1] * ports
         return needs
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        gateway, antennas, out = self.gateway, self._shape[0], outputs[0]
-        read, written = gateway.nitems_read(0), gateway.nitems_written(0)
+        gateway, antennas, read = self.gateway, self._shape[0], self._filter.read
         available = min(map(len, inputs[:antennas]))
-        ending = self._ends_at(read + available)
-        states = inputs[antennas].reshape(-1, *self._shape) if self._fixed is None else None
-        bursts = tags.read_bursts(gateway, read, read + available, "length")
-        if states is not None:
-            # Converting them together is cheaper than one at a time.
-            states = self._finite(states[: len(bursts) + 1]).astype(np.complex128)
-        noise_power, plan = self.noise_power, Plan(outputs)
-        used = states_used = made = 0
-        while made < len(out):
-            taps = None
-            if not self._open:
-                if used == available or (states is not None and states_used == len(states)):
-                    break
-                if states is not None:
-                    taps = states[states_used]
-                    states_used += 1
-                self._begin(read + used, bursts.get(read + used, tags.Burst()).length)
-            if self._ends is None:
-                self._ends = min((at for at in bursts if at > self._begins), default=None)
-            if ending and (self._ends is None or self._ends > read + available):
-                self._ends = read + available
-            stop = available if self._ends is None else min(available, self._ends - read)
-            self._flushing = read + stop == self._ends
-            samples = [port[used:stop] for port in inputs[:antennas]]
-            position = written + made
-            noise = (noise_power, self._noise_key, position - self._begins)
-            segment = Segment(samples, taps is not None, taps, self._flushing, 0, *noise)
-            plan.add(self._filters, segment, made)
-            whole = self._flushing and read + stop - written <= len(out)
-            consumed, produced = (stop - used, read + stop - position) if whole else plan.run()
-            used, made = used + consumed, made + produced
-            self._open = written + made != self._ends
-            if not whole:
-                break
-        plan.run()
+        end, cirs = read + available, None
+        bursts = self.burst_input.between(read, end, "length")
+        if self._fixed is None:
+            cirs = self._finite(inputs[antennas][: len(bursts)].reshape(-1, *self._shape))
+            lengths = self._whole_bursts(bursts, end)[: len(cirs)]
+        else:
+            lengths = self._segments(bursts, end)
+        samples, taps = [port[:available] for port in inputs[:antennas]], cirs if lengths else None
+        used, made, starts, _ = self._filter.run(
+            samples, self._ends_at(end), outputs, lengths, taps, 1, 0, self.noise_power
+        )
+        self._output.write(self.burst_input.handed_between(read, read + used))
         for tag in gateway.get_tags_in_range(0, read, read + used):
             gateway.add_item_tag(0, tag)
         for port in range(antennas):
             gateway.consume(port, used)
-        if states is not None:
-            gateway.consume(antennas, states_used)
+        if cirs is not None:
+            gateway.consume(antennas, len(starts))
         return made
 
-    def _finite(self, states: np.ndarray) -> np.ndarray:
-        """The channels before the first that is not finite, which is refused in its turn."""
-        finite = np.isfinite(states)
-        if finite.all():
-            return states
-        good = finite.all(axis=(1, 2)).argmin()
-        if not good and not self._open:
-            raise ValueError(f"cir must be finite, but realization {self._segments} is not")
-        return states[:good]
-
-    def _begin(self, position: int, length: int | None) -> None:
-        if self._fixed is None and length is None:
+    def _whole_bursts(self, bursts: Bursts, end: int) -> list[int]:
+        """The lengths of the bursts that follow each other from the end of the open one."""
+        start, found, lengths = self._filter.next_start, dict(bursts), []
+        assert start is not None
+        while start in found and (length := found[start].length):
+            lengths.append(length)
+            start += length
+        if start < end and not (lengths or self._filter.open):
             raise ValueError(
-                f"input 0 has no timerev_length tag at sample {position}: a channel stream "
+                f"input 0 has no timerev_length tag at sample {start}: a channel stream "
                 "needs bursts, from a precoder that reads the same stream"
             )
-        self._open, self._begins, self._flushing = True, position, False
-        self._ends = None if length is None else position + length
-        realization = self._first + self._segments
-        self._noise_key = streams.key(self._seed, realization, streams.Purpose.NOISE)
-        self._segments += 1
+        return lengths
+
+    def _segments(self, bursts: Bursts, end: int) -> list[int]:
+        """The lengths of the next segments; 0 for an untagged one whose end is not in sight."""
+        found = {offset: burst.length for offset, burst in bursts if burst.length}
+        offsets = list(found)
+        lengths: list[int] = []
+        if offsets:
+            self._filter.end_at(offsets[0], 0)
+        start = self._filter.next_start
+        while start is not None and start < end:
+            if start not in found and (later := bisect_right(offsets, start)) == len(offsets):
+                return [*lengths, 0]
+            lengths.append(found.get(start) or offsets[later] - start)
+            start += lengths[-1]
+        return lengths
+
+    def _finite(self, cirs: np.ndarray) -> np.ndarray:
+        """The channels before the first that is not finite, which is refused in its turn."""
+        if not len(cirs) or (finite := np.isfinite(cirs)).all():
+            return cirs
+        good = finite.all(axis=(1, 2)).argmin()
+        if not good and not self._filter.open:
+            raise ValueError(f"cir must be finite, but realization {self._filter.bursts} is not")
+        return cirs[:good]

@@ -10,8 +10,9 @@ from ..core.modulation import DEFAULT_SYMBOLS, constellation
 from ..core.precoding import scheme_of
 from ..core.user_scheme import UserScheme
 from .base import SAMPLE, channel_state
-from .miso_channel import miso_channel
-from .runtime.precoding import TunablePrecoder
+from .runtime.designer import Designer
+from .runtime.framing import Framing
+from .runtime.precoder_worker import PrecoderWorker
 from .runtime.shell import Composite
 from .runtime.snr_sweep import SnrSweep
 
@@ -19,7 +20,7 @@ _RATE = np.dtype(np.float32)
 
 
 class miso_link(Composite):
-    """A precoder and a MISO channel, with the antennas wired inside: y = s * sum_i w_i * h_i + z.
+    """A precoder and a MISO channel as one filter, their pulse: y = s * sum_i w_i * h_i + z.
 
     Ports: input 0 takes symbols, and input 1 one channel of antennas x cir_length taps for each
     burst. The output is y, with its tags. The message output "pulse" is the precoder's.
@@ -54,6 +55,8 @@ class miso_link(Composite):
     ) -> None:
         shape = checks.antennas(antennas), checks.cir_length(cir_length)
         burst = None if length_tag else checks.whole("symbols", symbols, 1)
+        # The pulse's tail holds the channel's, so no guard follows it.
+        framing = Framing.of(burst, length_tag, 0, shape[1], streamed=True)
         chosen, points, seed = scheme_of(scheme), constellation(modulation), checks.seed(seed)
         first = checks.whole("first_realization", first_realization, 0)
         self._tuned = chosen.needs_noise_power or isinstance(chosen, UserScheme)
@@ -63,14 +66,13 @@ class miso_link(Composite):
         inputs = [SAMPLE.itemsize, channel_state(*shape).itemsize]
         super().__init__("miso_link", inputs, [len(powers) * _RATE.itemsize or SAMPLE.itemsize])
 
-        def chain(design_noise: float) -> tuple[TunablePrecoder, miso_channel]:
+        def chain(design_noise: float) -> PrecoderWorker:
             recipe = chosen.recipe(shape[1], eq_length, None, design_noise, rate_backoff)
-            precoder = TunablePrecoder(
-                "precoder", lambda _: recipe, None, *shape, burst, None, length_tag, first
-            )
-            channel = miso_channel(None, *shape, snr_db, seed=seed, first_realization=first)
-            self._wire(precoder, channel, shape[0])
-            return precoder, channel
+            designer = Designer(recipe, None, shape, pulses=True)
+            worker = PrecoderWorker("miso_link", designer, framing, first, seed)
+            self.connect(self, worker.inlets[0].block, worker)
+            self.connect((self, 1), (worker, 1))
+            return worker
 
         if self._sweeps:
             # Taps that ignore the noise are filtered once for all SNRs.
@@ -79,17 +81,18 @@ class miso_link(Composite):
             self._count(chains, [SnrSweep(group, points, seed, first) for group in groups])
         else:
             chains = [chain(power)]
-            self.connect(chains[0][1], self)
-        self._precoder, self._channel = chains[0]
+            self.connect(chains[0], self)
+        self._worker = chains[0]
+        self._worker.noise_power = power
         self.message_port_register_hier_out("pulse")
-        self.msg_connect(self._precoder, "pulse", self, "pulse")
+        self.msg_connect(self._worker, "pulse", self, "pulse")
 
     def set_snr_db(self, snr_db: float) -> None:
         """Change the noise at once, to `snr_db` in dB, and the design from the next burst."""
-        power = self._noise_power(snr_db)
-        if self._tuned and not self._sweeps:
-            self._precoder.set_noise_power(power)
-        self._channel.set_snr_db(snr_db)
+        power, worker = self._noise_power(snr_db), self._worker
+        if self._tuned and not self._sweeps and power != worker.recipe.noise_power:
+            worker.redesign(recipe=worker.recipe.with_noise_power(power))
+        worker.noise_power = power
 
     def _noise_power(self, snr_db: float) -> float:
         if isinstance(snr_db, float) and snr_db == math.inf:
@@ -98,20 +101,13 @@ class miso_link(Composite):
             raise ValueError("snr_db must not go with sweep_db, which sets the SNRs")
         return noise_power(snr_db)
 
-    def _wire(self, precoder: TunablePrecoder, channel: miso_channel, antennas: int) -> None:
-        self.connect(self, precoder)
-        self.connect((self, 1), (precoder, 1))
-        self.connect((self, 1), (channel, antennas))
-        for port in range(antennas):
-            self.connect((precoder, port), (channel, port))
-
-    def _count(self, chains: list[Any], sweeps: list[SnrSweep]) -> None:
+    def _count(self, chains: list[PrecoderWorker], sweeps: list[SnrSweep]) -> None:
         output = self
         if len(sweeps) > 1:
             output = blocks.streams_to_vector(_RATE.itemsize, len(sweeps))
             self.connect(output, self)
-        for port, ((_, channel), sweep) in enumerate(zip(chains, sweeps, strict=True)):
-            self.connect(channel, sweep, (output, port))
+        for port, (chain, sweep) in enumerate(zip(chains, sweeps, strict=True)):
+            self.connect(chain, sweep, (output, port))
             self.connect(self, (sweep, 1))
 
 

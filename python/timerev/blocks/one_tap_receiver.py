@@ -1,5 +1,6 @@
-from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import pmt
@@ -8,25 +9,13 @@ from .. import _kernels
 from ..core import checks
 from .base import SAMPLE, Block, Buffers
 from .runtime import tags
+from .runtime.burst_ports import BurstInput, BurstOutput, Bursts
 
 _FIELDS = ("gain", "delay", "symbols", "rate_backoff", "length_tag")
 _UNTAGGED = (
     "the stream does not start with timerev_delay and timerev_gain tags: it must come from a "
     "precoder, through blocks that forward tags"
 )
-
-
-@dataclass
-class _Span:
-    """Positions range(start, stop, step) hold the symbols to come, `delay` after their sending."""
-
-    burst: tags.Burst
-    origin: int
-    start: int
-    stop: int
-    step: int
-    delay: int
-    factor: complex
 
 
 class one_tap_receiver(Block):
@@ -48,90 +37,75 @@ class one_tap_receiver(Block):
         self._timing_offset = checks.whole("timing_offset", timing_offset, -(2**31), 2**31)
         super().__init__("one_tap_receiver", [SAMPLE], [SAMPLE])
         self._enlarge_input_buffers()
-        self._rewind()
+        self.burst_input = BurstInput(self.gateway)
 
     def stop(self) -> bool:
-        if self._scanned and not self._latest and not self.error:
+        if self._scanned and not self._tagged and not self.error:
             self.error = ValueError(_UNTAGGED)
             self._warn(_UNTAGGED)
         return super().stop()
 
     def _rewind(self) -> None:
-        self._spans: deque[_Span] = deque()
-        self._latest: _Span | None = None
-        self._scanned = 0
+        self._read, self._scanned, self._tagged = 0, 0, False
+        self.burst_input.rewind()
+        self._receiver, self._output = _kernels.OneTap(), BurstOutput(self)
         self._foreign = tags.ForeignTags(self.gateway, user=self._user)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        gateway, samples, out = self.gateway, inputs[0], outputs[0]
-        read, written = gateway.nitems_read(0), gateway.nitems_written(0)
-        end = read + len(samples)
-        self._scan(end)
-        position, made, chosen = read, 0, []
-        while self._spans and made < len(out):
-            span = self._spans[0]
-            position = min(max(position, span.start), end)
-            count = min(len(range(position, min(span.stop, end), span.step)), len(out) - made)
-            if count > 0:
-                self._tag(span, position - span.delay, count, written + made)
-                chosen.append((position - read, count, span.step, span.factor))
-                span.start, made = position + count * span.step, made + count
-                position = span.start - span.step + 1
-            if max(position, span.start) < span.stop:
-                break
-            self._spans.popleft()
-        _kernels.scale_spans(samples, chosen, out)
-        gateway.consume(0, (position if self._spans else end) - read)
+        self._scan(self._read + len(inputs[0]))
+        used, made, pieces = self._receiver.run(inputs[0], outputs[0])
+        self._output.write(
+            [(at, tags.Burst(None, opens)) for at, _, _, _, opens in pieces if opens]
+        )
+        for at, count, sent_at, step, _ in pieces if self._foreign.waiting else ():
+            # A tag between two symbols goes to the next.
+            for tag in _without_copies(self._foreign.take_before(sent_at + (count - 1) * step + 1)):
+                tag.offset = at + max(0, -((sent_at - tag.offset) // step))
+                self.gateway.add_item_tag(0, tag)
+        self._read += used
+        self.gateway.consume(0, used)
         return made
 
-    def _tag(self, span: _Span, sent_at: int, count: int, offset: int) -> None:
-        """Tag `count` symbols from `offset` on. A tag between two symbols goes to the next."""
-        burst = span.burst
-        if burst.symbols and sent_at == span.origin:
-            tags.write_burst(self.gateway, offset, tags.Burst(symbols=burst.symbols))
-        if not self._foreign.waiting:
-            return
-        for tag in _without_copies(
-            self._foreign.take_before(sent_at + (count - 1) * span.step + 1)
-        ):
-            if tag.offset == span.origin and str(tag.key) == burst.length_tag:
-                tag.value = pmt.from_long(burst.symbols)
-            tag.offset = offset + max(0, -((sent_at - tag.offset) // span.step))
-            self.gateway.add_item_tag(0, tag)
-
     def _scan(self, end: int) -> None:
-        """Turn the tags before `end` that have not been seen yet into spans."""
+        """Tell the kernel of the bursts before `end` that it has not heard of yet."""
+        known = len(self._foreign.waiting)
+        bursts = self.burst_input.handed_between(self._scanned, end)
         self._scanned, ours = end, self._foreign.scan(end)
-        bursts, ends = tags.bursts_in(ours, _FIELDS), {tag.offset for tag in ours.get("end", ())}
-        for offset in sorted(bursts.keys() | ends):
-            if offset in ends:
-                self._cut(offset)
-            if offset in bursts:
-                self._begin(offset, bursts[offset])
-        if not self._latest and end > tags.LONGEST_LEAD_IN:
+        if ours and not bursts:
+            bursts = list(tags.bursts_in(ours, _FIELDS).items())
+        if len(self._foreign.waiting) > known:
+            _restore_lengths(islice(self._foreign.waiting, known, None), dict(bursts))
+        marks = self._marks(bursts)
+        self._tagged = self._tagged or bool(marks)
+        if "end" in ours:
+            cuts = [(tag.offset, 0, 0, 0, 0j) for tag in ours["end"]]
+            marks = sorted(cuts + marks, key=itemgetter(0))
+        if marks and (overlap := self._receiver.mark(marks)):
+            raise tags.conflict(overlap[0], f"it lies inside the burst that began at {overlap[1]}")
+        if not self._tagged and end > tags.LONGEST_LEAD_IN:
             raise ValueError(_UNTAGGED)
 
-    def _begin(self, offset: int, burst: tags.Burst) -> None:
-        if burst.gain is None or burst.delay is None:
-            return
-        last = self._latest
-        if last and last.burst.symbols and offset <= last.stop - last.delay - last.step:
-            raise tags.conflict(offset, f"it lies inside the burst that began at {last.origin}")
-        delay, step = tags.moved_delay(burst.delay, self._timing_offset), burst.rate_backoff
-        self._cut(offset)
-        stop = offset + delay + (burst.symbols or checks.MAX_COUNT) * step
-        factor = 1 / tags.gain_of(burst.gain, self._user)
-        self._latest = _Span(burst, offset, offset + delay, stop, step, delay, factor)
-        self._spans.append(self._latest)
+    def _marks(self, bursts: Bursts) -> list[tuple[int, int, int, int, complex]]:
+        shift, user = self._timing_offset, self._user
+        return [
+            (at, symbols or 0, tags.moved_delay(delay, shift), step, 1 / tags.gain_of(gain, user))
+            for at, (_, symbols, delay, step, gain, _) in bursts
+            if gain is not None and delay is not None
+        ]
 
-    def _cut(self, offset: int) -> None:
-        """End the latest span with the last symbol sent before `offset`."""
-        if span := self._latest:
-            span.stop = min(span.stop, offset + span.delay)
+
+def _restore_lengths(found: Iterable[Any], bursts: dict[int, tags.Burst]) -> None:
+    """A packet's length tag counts its symbols again."""
+    for tag in found:
+        burst = bursts.get(tag.offset)
+        if burst and burst.length_tag and pmt.eq(tag.key, pmt.intern(burst.length_tag)):
+            tag.value = pmt.from_long(burst.symbols)
 
 
 def _without_copies(found: list[Any]) -> list[Any]:
     """Antennas that a stock Add has summed bring each tag once for each antenna."""
+    if len(found) < 2:
+        return found
     kept: dict[tuple[int, str], list[Any]] = {}
     for tag in found:
         alike = kept.setdefault((tag.offset, str(tag.key)), [])

@@ -157,7 +157,7 @@ class _Worker(ListeningWorker):
                 if is_first:
                     offset = self.gateway.nitems_written(port) + made[port]
                     burst = tags.Burst(symbols=len(sent))
-                    tags.write_burst(self.gateway, offset, burst, range(port, port + 1))
+                    tags.write_bursts(self.gateway, [(offset, burst)], [port])
                 outputs[port][made[port] : made[port] + count] = symbols[:count]
                 made[port] += count
             if count < len(sent):

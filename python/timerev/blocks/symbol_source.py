@@ -26,18 +26,14 @@ class symbol_source(Block):
     ) -> None:
         self._points = constellation(modulation)
         self._symbols = checks.whole("symbols", symbols, 1)
-        self._seed = checks.seed(seed)
-        self._first = checks.whole("first_realization", first_realization, 0)
+        first = checks.whole("first_realization", first_realization, 0)
+        self._streams = checks.seed(seed), first, streams.Purpose.SYMBOLS
         super().__init__("symbol_source", [], [SAMPLE])
         # Symbols wait here until they have passed the link, each block of which works on a call.
         self.gateway.set_min_output_buffer(0, buffer_items(calls=6))
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         self._pace(len(outputs[0]))
-        out = outputs[0][: call_items()]
-        realization, position = divmod(self.gateway.nitems_written(0), self._symbols)
-        first = self._first + realization
-        runs = range(first, first + (position + len(out) - 1) // self._symbols + 1)
-        keys = [streams.key(self._seed, run, streams.Purpose.SYMBOLS) for run in runs]
-        _kernels.random_symbol_runs(keys, self._symbols, position, self._points, out)
+        out, position = outputs[0][: call_items()], self.gateway.nitems_written(0)
+        _kernels.random_runs(self._streams, self._symbols, position, self._points, out)
         return len(out)

@@ -111,6 +111,17 @@ class UserChannels:
         return np.stack([each.draw(realization) for each in self.sets])
 
 
+def draw_into(out: np.ndarray, channels: Channels, first: int) -> None:
+    """Fill `out` with consecutive realizations, each as one row."""
+    if type(channels) is FadingChannels and not channels._direct and channels._mixing is None:
+        source = channels._seed, first, channels._purpose
+        _kernels.random_runs(source, out.shape[1], 0, None, out.reshape(-1))
+        out *= channels._amplitudes.reshape(-1)
+        return
+    for index in range(len(out)):
+        out[index] = channels.draw(first + index).ravel()
+
+
 def shuffled(channels: _Stored, seed: int) -> _Stored:
     """The same set, drawn in an order that only the seed and its size decide."""
     keys = [streams.key(seed, index, streams.Purpose.ORDER) for index in range(len(channels))]

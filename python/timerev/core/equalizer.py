@@ -47,14 +47,15 @@ def dft_taps(cir: np.ndarray, bins: int, delay: int) -> np.ndarray:
 
 
 def quick_designs(
-    cirs: np.ndarray, eq_length: int, delay: int, noise_power: float
-) -> list[tuple[np.ndarray, complex] | None]:
-    """Normalised taps and gain for each of (channels, antennas, taps) that one kernel can do."""
-    count, antennas, length = cirs.shape
+    cirs: np.ndarray, eq_length: int | None, delay: int, noise_power: float, pulses: bool
+) -> tuple[np.ndarray, list[complex]]:
+    """Normalised taps or pulses, and gains, for the first channels that one kernel can do."""
+    _, antennas, length = cirs.shape
     if length > _MAX_DIRECT_LENGTH:
-        return [None] * count
+        return cirs[:0], []
     rows = cirs.reshape(-1, length)
-    return _kernels.equalized_designs(rows, antennas, eq_length, delay, noise_power)
+    taps, gains = _kernels.equalized_designs(rows, antennas, eq_length, delay, noise_power, pulses)
+    return taps.reshape(len(gains), 1 if pulses else antennas, taps.shape[1]), gains
 
 
 def _solve_by_qr(

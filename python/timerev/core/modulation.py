@@ -72,15 +72,12 @@ def _checked_points(values: Any) -> np.ndarray:
     return scaled / np.abs(scaled).max()
 
 
-def symbols_to_check(symbols: np.ndarray, position: int) -> np.ndarray:
-    """Those worth checking among a stream's `symbols` from `position` on, however it is cut."""
+def first_stray(slicer: _kernels.Slicer, symbols: np.ndarray, position: int) -> complex | None:
+    """Of a stream's `symbols` from `position` on, the first checked one that is not a point.
+
+    The same ones are checked however the stream is cut.
+    """
     head = max(SYMBOLS_CHECKED - position, 0)
-    sampled = symbols[head + -(position + head) % _CHECK_EVERY :: _CHECK_EVERY]
-    return np.concatenate([symbols[:head], sampled])
-
-
-def first_off_constellation(symbols: np.ndarray, points: np.ndarray) -> complex | None:
-    """The first symbol that is none of the points, if there is one."""
-    nearest = points[_kernels.Slicer(points).decide(symbols)]
-    off = symbols[~(np.abs(symbols - nearest) <= 1e-3)]
-    return complex(off[0]) if len(off) else None
+    if head and (stray := slicer.first_stray(symbols[:head], 1)) is not None:
+        return stray
+    return slicer.first_stray(symbols[head + -(position + head) % _CHECK_EVERY :], _CHECK_EVERY)

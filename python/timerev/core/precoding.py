@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, joint_zf, nulling, real_mmse
-from .equalizer import dft_taps, equalized_taps, quick_designs
+from .equalizer import dft_taps, equalized_taps
 from .multiuser import MultiuserPrecoder
 from .scheme import Precoder, Recipe, Scheme
 from .shared_equalizer import shared_taps
@@ -71,13 +71,13 @@ def _three_channel_lengths(cir_length: int) -> int:
 
 
 SCHEMES = {
-    "tr": Scheme("TR", _time_reversal),
-    "etr": Scheme("ETR", _equalized, _channel_length, batch=quick_designs, zero_forcing=True),
+    "tr": Scheme("TR", _time_reversal, in_kernel=True),
+    "etr": Scheme("ETR", _equalized, _channel_length, in_kernel=True, zero_forcing=True),
     "etr-dft": Scheme(
         "ETR (DFT)", _equalized_by_dft, _channel_length, zero_forcing=True, by_dft=True
     ),
     "mmse": Scheme(
-        "MMSE", _equalized, _three_channel_lengths, needs_noise_power=True, batch=quick_designs
+        "MMSE", _equalized, _three_channel_lengths, needs_noise_power=True, in_kernel=True
     ),
     "real-mmse": Scheme(
         "Real MMSE",
@@ -88,10 +88,12 @@ SCHEMES = {
         real_symbols=True,
     ),
     "joint-zf": Scheme("Joint ZF", _joint_zf, check_size=joint_zf.check_size, zero_forcing=True),
-    "tr-backoff": Scheme("TR", _time_reversal, backs_off=True),
+    "tr-backoff": Scheme("TR", _time_reversal, backs_off=True, in_kernel=True),
     "none": Scheme("No precoding", _unfiltered),
 }
-_BOUNDS = {"mf-bound": Scheme("Matched-filter bound", _time_reversal, is_bound=True)}
+_BOUNDS = {
+    "mf-bound": Scheme("Matched-filter bound", _time_reversal, in_kernel=True, is_bound=True)
+}
 _JOINT = {
     "intr": Scheme("INTR", _padded, _two_channel_lengths, joint_taps=_nulling, pads=True),
     "mu-etr": replace(

@@ -1,8 +1,8 @@
 """A precoding scheme, its checked settings, and the precoder that they give for a channel."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .. import _kernels
 from . import checks, multiuser, shared_equalizer
 from .channels import Channels, EchoFreeChannels
 from .convolution import pulse
+from .equalizer import quick_designs
 from .modulation import constellation
 from .multiuser import MultiuserPrecoder
 
@@ -17,9 +18,6 @@ DEFAULT_RATE_BACKOFF = 4
 MAX_RATE_BACKOFF = 4096
 # Of the strongest user's amplitude. A joint design would lose a weaker user in its rounding.
 _WEAKEST_USER = 1e-9
-
-# Unit-energy taps and their gain, or None for a channel that must be designed alone.
-BatchDesigns = Sequence[tuple[np.ndarray, complex] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +53,28 @@ class Precoder:
         return self.pulse(cir)[first :: self.rate_backoff], index
 
 
+class Designs(NamedTuple):
+    """Precoders of one length and timing: `taps` and `gains` have an entry for each."""
+
+    taps: np.ndarray
+    gains: list[Any]
+    delay: int
+    rate_backoff: int
+
+    @classmethod
+    def of(cls, design: Precoder | MultiuserPrecoder) -> "Designs":
+        """Several users' gains become a tuple."""
+        gains = (
+            (design.gain,) if isinstance(design, Precoder) else tuple(map(complex, design.gains))
+        )
+        gain = gains if len(gains) > 1 else gains[0]
+        return cls(design.taps[np.newaxis], [gain], design.delay, design.rate_backoff)
+
+    def through(self, cirs: np.ndarray) -> "Designs":
+        """With each precoder's pulse through its channel in place of its taps, as one row."""
+        return self._replace(taps=np.array(list(map(pulse, self.taps, cirs)))[:, np.newaxis])
+
+
 @dataclass(frozen=True)
 class Scheme:
     """`taps` maps a channel at unit peak, the recipe and N0/rho in that channel's units to
@@ -71,8 +91,8 @@ class Scheme:
     backs_off: bool = False
     # Raises ValueError for a number of antennas and of channel taps that it cannot serve.
     check_size: Callable[[int, int], None] | None = None
-    # Designs (channels, antennas, taps) at once, from eq_length, delay and noise_power.
-    batch: Callable[[np.ndarray, int, int, float], BatchDesigns] | None = None
+    # Its taps are the matched filters, behind the shared equalizer if it has one.
+    in_kernel: bool = False
     zero_forcing: bool = False
     # The matched-filter bound: a curve to compare with, and no signal that can be sent.
     is_bound: bool = False
@@ -193,16 +213,17 @@ class Recipe:
             gain = complex(gain.real)
         return Precoder(taps, self.delay, gain * peak, self.rate_backoff)
 
-    def apply_to_each(self, cirs: np.ndarray, first: int = 0) -> Iterator[Precoder]:
-        """As `apply`, but faster for many. A bad channel is refused when its turn comes."""
-        quick: BatchDesigns = [None] * len(cirs)
-        if self.scheme.batch and self.eq_length:
-            quick = self.scheme.batch(cirs, self.eq_length, self.delay, self.noise_power)
-        for index, done in enumerate(quick):
-            if done:
-                yield Precoder(done[0], self.delay, done[1])
-            else:
-                yield self.apply(cirs[index], first + index)
+    def apply_to_first(self, cirs: np.ndarray, first: int = 0, pulses: bool = False) -> Designs:
+        """As `apply`, for as many of the first channels as can be designed together; at least one.
+
+        So a bad channel is refused in its turn. With `pulses`, as `Designs.through` the channels.
+        """
+        if self.scheme.in_kernel:
+            taps, gains = quick_designs(cirs, self.eq_length, self.delay, self.noise_power, pulses)
+            if gains:
+                return Designs(taps, gains, self.delay, self.rate_backoff)
+        one = Designs.of(self.apply(cirs[0], first))
+        return one.through(cirs) if pulses else one
 
     def check_users(self, users: int, antennas: int) -> None:
         """Refuse now what `apply_to_users` would refuse for all channels of that size."""

@@ -1,16 +1,10 @@
-"""How a precoder cuts its symbols into bursts, and its place within the open one."""
+"""How a precoder cuts its symbols into bursts."""
 
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...core import checks
 from ...core.modulation import DEFAULT_SYMBOLS
-from ..base import SAMPLE
-
-# The most samples that a back-off spreads symbols over at a time.
-_SPREAD = 2**16
 
 
 @dataclass(frozen=True)
@@ -51,52 +45,3 @@ class Framing:
 
     def tail(self, taps_length: int) -> int:
         return 0 if self.guard is None else taps_length - 1 + self.guard
-
-
-@dataclass
-class OpenBurst:
-    """It began at `first_symbol` on the input and at `origin` on the outputs.
-
-    A symbol gives `step` samples. `symbols` is None for a continuous stream.
-    """
-
-    first_symbol: int
-    origin: int
-    symbols: int | None
-    step: int
-    tail: int
-    # Samples into and out of the filter so far.
-    taken: int = 0
-    sent: int = 0
-    # The symbols that it really gets, once the last is in sight.
-    total: int | None = None
-
-    @property
-    def symbols_taken(self) -> int:
-        return -(-self.taken // self.step)
-
-    @property
-    def length(self) -> int | None:
-        """In samples, if known. A burst cut short is padded to the length that its tag promised."""
-        symbols = self.symbols or self.total
-        return None if symbols is None else symbols * self.step + self.tail
-
-    def share(self, symbols: np.ndarray, ending: bool) -> np.ndarray:
-        """Its part of the symbols at hand; `ending` says that no more will come."""
-        done, limit = self.symbols_taken, self.symbols if self.total is None else self.total
-        if limit is not None:
-            symbols = symbols[: limit - done]
-        if self.step > 1 and len(symbols) > _SPREAD // self.step:
-            symbols, ending = symbols[: _SPREAD // self.step], False
-        if ending or done + len(symbols) == limit:
-            self.total = done + len(symbols)
-        return symbols
-
-    def spread(self, symbols: np.ndarray) -> np.ndarray:
-        """The filter's next input: zeros between the symbols, and none after the last."""
-        if self.step == 1 or not len(symbols):
-            return symbols
-        owed = -self.taken % self.step
-        samples = np.zeros(owed + (len(symbols) - 1) * self.step + 1, SAMPLE)
-        samples[owed :: self.step] = symbols
-        return samples

@@ -3,20 +3,10 @@
 import os
 import threading
 from contextlib import suppress
-from ctypes import PYFUNCTYPE, c_char_p, c_int, c_ssize_t, c_void_p, py_object, pythonapi
+from ctypes import pythonapi
 from typing import Any
 
-import numpy as np
-
-_address = PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", pythonapi))
-_memory = PYFUNCTYPE(py_object, c_void_p, c_ssize_t, c_int)(("PyMemoryView_FromMemory", pythonapi))
-_WRITABLE = 0x200
 _thread = threading.local()
-
-
-def view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
-    """A port's buffer. The stock view builds a class each call, which costs more than filtering."""
-    return np.frombuffer(_memory(_address(capsule, None), count * item.itemsize, _WRITABLE), item)
 
 
 def enter_thread(block: Any) -> None:

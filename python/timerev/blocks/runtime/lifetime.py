@@ -32,9 +32,18 @@ def parts(graph: Any) -> list[Any]:
     return list({id(part): part for ends in edges for part in ends}.values())
 
 
+def all_parts(graph: Any) -> list[Any]:
+    """As `parts`, at any depth."""
+    return [found for part in parts(graph) for found in (part, *all_parts(part))]
+
+
+def top_blocks() -> list[Any]:
+    return [found for ref in _owners.valuerefs() if isinstance(found := ref(), gr.top_block)]
+
+
 def stop_flowgraph_of(gateway: Any) -> None:
     """Stop the flowgraph that runs this block, however deeply it is nested."""
-    for top in [found for ref in _owners.valuerefs() if isinstance(found := ref(), gr.top_block)]:
+    for top in top_blocks():
         ends = top.edge_list().replace("->", "\n").splitlines()
         aliases = {end.rpartition(":")[0] for end in ends}
         # A second stop() aborts the process, if a stock block is then waiting for its own thread.

@@ -8,6 +8,7 @@ import numpy as np
 from ...core import checks
 from ...core.scheme import Recipe
 from .channel_state import channel_shape
+from .designer import Designer
 from .framing import Framing
 from .precoder_worker import PrecoderWorker
 from .shell import Shell
@@ -31,8 +32,8 @@ class PrecoderShell(Shell):
         fixed = None if cir is None else checks.cir(cir)
         shape = channel_shape(fixed, antennas, cir_length)
         framing = Framing.of(symbols, length_tag, guard, shape[1], streamed=fixed is None)
-        recipe = make_recipe(shape[1])
-        worker = PrecoderWorker(name, recipe, fixed, shape, framing, first_realization)
+        designer = Designer(make_recipe(shape[1]), fixed, shape)
+        worker = PrecoderWorker(name, designer, framing, first_realization)
         super().__init__(name, worker, *worker.inlets)
         self._worker = worker
         self._pass_messages_in(worker, "cir")
@@ -71,8 +72,8 @@ class MultiuserShell(Shell):
         length_tag: str | None = None,
     ) -> None:
         framing = Framing.of(symbols, length_tag, guard, cir_length, streamed=fixed is None)
-        shape = users, antennas, cir_length
-        worker = PrecoderWorker(name, recipe, fixed, shape, framing, first_realization)
+        designer = Designer(recipe, fixed, (users, antennas, cir_length))
+        worker = PrecoderWorker(name, designer, framing, first_realization)
         super().__init__(name, worker, *worker.inlets)
         self._worker = worker
         self._pass_messages_in(worker, "cir")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import _kernels
 from ...core import streams
-from ...core.modulation import bits_per_symbol, first_off_constellation, symbols_to_check
+from ...core.modulation import bits_per_symbol, first_stray
 from ..base import SAMPLE, Block, Buffers
 from . import tags
 
@@ -69,8 +69,7 @@ class SnrSweep(Block):
         self._bursts += 1
 
     def _count(self, samples: np.ndarray, sent: np.ndarray, skip: int) -> None:
-        unchecked = symbols_to_check(sent, self._counted)
-        if len(unchecked) and first_off_constellation(unchecked, self._points) is not None:
+        if first_stray(self._slicer, sent, self._counted) is not None:
             raise ValueError("input 0 must be points of the modulation, at unit power")
         noisy = np.empty_like(samples)
         for index, power in enumerate(self._powers):

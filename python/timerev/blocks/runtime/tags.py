@@ -2,6 +2,7 @@
 
 import cmath
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pmt
@@ -50,12 +51,20 @@ _COLUMNS = [
 ]
 
 
-def write_burst(gateway: Any, offset: int, burst: Burst, ports: range = range(1)) -> None:
+def write_bursts(
+    gateway: Any, bursts: Sequence[tuple[int, Burst]], ports: Sequence[int] = (0,)
+) -> None:
+    """Tag each (offset, burst)."""
     tag, add = gr.tag_t(), gateway.add_item_tag
-    tag.offset, tag.srcid = offset, pmt.PMT_F
-    for value, (key, default, encode) in zip(burst, _COLUMNS, strict=True):
-        if value != default:
-            tag.key, tag.value = key, encode(value)
+    tag.srcid = pmt.PMT_F
+    for field, (key, default, encode) in enumerate(_COLUMNS):
+        encoded = default
+        for offset, burst in bursts:
+            if (value := burst[field]) == default:
+                continue
+            if value != encoded:
+                tag.key, tag.value, encoded = key, encode(value), value
+            tag.offset = offset
             for port in ports:
                 add(port, tag)
 
@@ -174,7 +183,7 @@ class ForeignTags:
         return taken
 
 
-def write(gateway: Any, offset: int, key: Any, value: Any, ports: range = range(1)) -> None:
+def write(gateway: Any, offset: int, key: Any, value: Any, ports: Sequence[int] = (0,)) -> None:
     # Adding a whole tag costs less than adding its parts.
     tag = gr.tag_t()
     tag.offset, tag.key, tag.value, tag.srcid = offset, key, value, pmt.PMT_F
