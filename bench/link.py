@@ -4,6 +4,9 @@ Both links draw BPSK symbols, precode them for 4 antennas, pass them through a 3
 noise, and count errors. Ours also draws a channel and designs a precoder for each realization. The
 stock link keeps one channel, replays stored bits, and gets the fastest of its filters, noise
 sources and buffer sizes, found by trial. Our kernels alone show what the arithmetic costs.
+
+With "tags", a stock block reads every stream of ours, which then carries the burst tags. MISO Link
+filters with the end-to-end pulse alone, so a stock chain is given that pulse too.
 """
 
 import argparse
@@ -11,7 +14,7 @@ import itertools
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,7 +31,8 @@ from timing import time_interleaved
 ANTENNAS = 4
 CIR_LENGTH = 33
 SNR_DB = 0.0
-LENGTHS = (100_000, 10_000)
+MANY_ANTENNAS = 256
+LENGTHS = (100_000, 10_000, 1000)
 SYMBOLS_PER_SUM = 10_000
 BUFFER_ITEMS = (32_768, 131_072, 524_288)
 
@@ -38,28 +42,46 @@ class StockSettings:
     filter: str
     noise: str
     buffer_items: int
+    single_pulse: bool = False
 
 
-def wire_our_link(symbols: int, length: int) -> tuple[gr.top_block, Any]:
+Wiring = Callable[[int, int], tuple[gr.top_block, Any]]
+
+
+def wire_our_link(symbols: int, length: int, tags: bool = False) -> tuple[gr.top_block, Any]:
     """A flowgraph of `symbols` symbols in realizations of `length`, and its error counter."""
     shape = {"antennas": ANTENNAS, "cir_length": CIR_LENGTH}
     top, source, sink = gr.top_block(), timerev.symbol_source(symbols=length), timerev.ber_sink()
     cirs = timerev.channel_source(antennas=ANTENNAS, realizations=symbols // length)
     precoder = timerev.etr_precoder(symbols=length, **shape)
-    channel = timerev.miso_channel(snr_db=SNR_DB, **shape)
+    channel, receiver = timerev.miso_channel(snr_db=SNR_DB, **shape), timerev.one_tap_receiver()
+    antennas = [(precoder, port) for port in range(ANTENNAS)]
     top.connect(source, precoder)
     top.connect(cirs, (precoder, 1))
     top.connect(cirs, (channel, ANTENNAS))
-    for port in range(ANTENNAS):
-        top.connect((precoder, port), (channel, port))
-    top.connect(channel, timerev.one_tap_receiver(), sink)
+    for port, antenna in enumerate(antennas):
+        top.connect(antenna, (channel, port))
+    top.connect(channel, receiver, sink)
     top.connect(source, (sink, 1))
+    reader = blocks.null_sink(gr.sizeof_gr_complex)
+    for port, stream in enumerate([*antennas, channel, receiver] if tags else []):
+        top.connect(stream, (reader, port))
     return top, sink
 
 
-def our_link(symbols: int, length: int) -> float:
+def wire_miso_link(symbols: int, length: int, antennas: int) -> tuple[gr.top_block, Any]:
+    top, source, sink = gr.top_block(), timerev.symbol_source(symbols=length), timerev.ber_sink()
+    link = timerev.miso_link("etr", antennas, CIR_LENGTH, length, snr_db=SNR_DB)
+    top.connect(source, link, timerev.one_tap_receiver(), sink)
+    top.connect(source, (sink, 1))
+    cirs = timerev.channel_source(antennas=antennas, realizations=symbols // length)
+    top.connect(cirs, (link, 1))
+    return top, sink
+
+
+def our_link(symbols: int, length: int, wire: Wiring = wire_our_link) -> float:
     """Run the link, and return the error rate."""
-    top, sink = wire_our_link(symbols, length)
+    top, sink = wire(symbols, length)
     top.run()
     if sink.bits() != symbols:
         raise RuntimeError(f"counted {sink.bits()} of {symbols} symbols")
@@ -85,10 +107,12 @@ def stock_link(symbols: int, settings: StockSettings) -> float:
     total, wrong, sums = blocks.add_cc(), blocks.xor_bb(), blocks.vector_sink_f()
     make_filter = partial(getattr(filters, settings.filter), 1)
     chain(stored, bits, mapper)
-    for port, (taps, echoes) in enumerate(zip(design.taps, cir, strict=True)):
-        chain(mapper, make_filter(taps.tolist()), make_filter(echoes.tolist()), (total, port))
+    pulse = [(design.pulse(cir),)]
+    paths = pulse if settings.single_pulse else list(zip(design.taps, cir, strict=True))
+    for port, path in enumerate(paths):
+        chain(mapper, *(make_filter(taps.tolist()) for taps in path), (total, port))
     noise = getattr(analog, settings.noise)(analog.GR_GAUSSIAN, 10 ** (-SNR_DB / 20), 1)
-    chain(noise, (total, ANTENNAS))
+    chain(noise, (total, len(paths)))
     # The gain is real and positive, so BPSK decisions need no division by it.
     aligned = blocks.skiphead(gr.sizeof_gr_complex, design.delay)
     chain(total, aligned, blocks.complex_to_real(), digital.binary_slicer_fb(), wrong)
@@ -110,25 +134,36 @@ def fastest_stock(symbols: int, choices: Iterable[StockSettings]) -> StockSettin
     return candidates[time_interleaved(trials, 2, 0, time.perf_counter).fastest()]
 
 
-def best_stock_settings(symbols: int) -> StockSettings:
+def best_stock_settings(symbols: int, single_pulse: bool) -> StockSettings:
     kinds = itertools.product(
         ("fft_filter_ccc", "fir_filter_ccc"), ("fastnoise_source_c", "noise_source_c")
     )
     short = max(symbols // 8, max(LENGTHS))
-    best = fastest_stock(short, (StockSettings(*kind, BUFFER_ITEMS[1]) for kind in kinds))
+    choices = (StockSettings(*kind, BUFFER_ITEMS[1], single_pulse) for kind in kinds)
+    best = fastest_stock(short, choices)
     # Large buffers take long to map, so a short trial would favour small ones.
     return fastest_stock(symbols, (replace(best, buffer_items=items) for items in BUFFER_ITEMS))
 
 
 def compare_speed(symbols: int, rounds: int, pool: Executor) -> None:
-    settings = best_stock_settings(symbols)
-    print(f"stock: {settings.filter}, {settings.noise}, buffers of {settings.buffer_items} items")
     rates: dict[str, float] = {}
-    links = {f"{length:,} a realization": partial(our_link, symbols, length) for length in LENGTHS}
-    links["stock"] = partial(stock_link, symbols, settings)
+    links: dict[str, Callable[[], float]] = {}
+    for name, single_pulse in (("stock", False), ("stock, one pulse", True)):
+        best = best_stock_settings(symbols, single_pulse)
+        print(f"{name}: {best.filter}, {best.noise}, buffers of {best.buffer_items} items")
+        links[name] = partial(stock_link, symbols, best)
+    for length in LENGTHS:
+        links[f"{length:,} a realization"] = partial(our_link, symbols, length)
+        links[f"{length:,}, tags"] = partial(
+            our_link, symbols, length, partial(wire_our_link, tags=True)
+        )
+    few, many = (f"MISO Link, M = {antennas}" for antennas in (ANTENNAS, MANY_ANTENNAS))
+    for name, antennas in ((few, ANTENNAS), (many, MANY_ANTENNAS)):
+        wire = partial(wire_miso_link, antennas=antennas)
+        links[name] = partial(our_link, symbols, max(LENGTHS), wire)
     flowgraphs = list(links)
     channels = FadingChannels(timerev.profile("model2", 2.5), ANTENNAS, 0)
-    for length in LENGTHS:
+    for length in LENGTHS[:2]:
         alone = partial(kernels_alone, pool, channels, SNR_DB, symbols, length)
         links[f"kernels alone, {length:,}"] = alone
     busy_cores: dict[str, list[float]] = {name: [] for name in links}
@@ -146,6 +181,8 @@ def compare_speed(symbols: int, rounds: int, pool: Executor) -> None:
         busy = f"{np.median(busy_cores[name]):.2f}" if name in flowgraphs else ""
         figures = f"{speed:>12.1f}{busy:>12}{rates[name]:>12.2e}"
         print(f"{name:<24}{figures}  {timings.speedup(name, 'stock')}")
+    print(f"{few}, times the stock chain with one pulse:", timings.speedup(few, "stock, one pulse"))
+    print(f"{many}, times the cost of M = {ANTENNAS}:", timings.speedup(few, many))
 
 
 def symbol_count(text: str) -> int:
