@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -42,6 +43,7 @@ class Workspace:
             "XDG_RUNTIME_DIR": str(self.home),
             "GRC_BLOCKS_PATH": str(ROOT / "grc"),
             "QT_QPA_PLATFORM": "offscreen",
+            "PYTHONWARNINGS": "default::DeprecationWarning",
         }
         done = subprocess.run(
             [sys.executable, *map(str, arguments)],
@@ -55,7 +57,11 @@ class Workspace:
         assert done.returncode == status, done.stdout + done.stderr
         # GNU Radio reports an exception in a block's thread, but still exits with 0.
         assert "Traceback" not in done.stderr, done.stderr
-        return done.stdout
+        ours = (str(self.folder), "timerev/")
+        deprecations = [line for line in done.stderr.splitlines() if "DeprecationWarning" in line]
+        assert not [line for line in deprecations if any(place in line for place in ours)]
+        # The first flowgraph in a new home logs that it has no stored choice of buffer yet.
+        return re.sub(r"(?m)^vmcircbuf_prefs::get .*\n", "", done.stdout)
 
     def compile(self, flowgraphs):
         # The virtual environment's grcc is a shell wrapper; GNU Radio's own is Python.

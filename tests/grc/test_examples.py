@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import timerev
 from grc.companion import EXAMPLES
 from scipy.linalg import convolution_matrix
@@ -55,6 +56,17 @@ def test_compiles_and_has_a_test(examples, name):
     assert examples.program(name).exists()
     files = Path(__file__).parent.glob("test_*.py")
     assert any(f"def test_{name}" in path.read_text() for path in files)
+
+
+def test_no_block_is_deprecated_that_has_a_successor_in_every_release(platform):
+    used = {b["id"] for path in EXAMPLES for b in yaml.safe_load(path.read_text())["blocks"]}
+    deprecated = {
+        key
+        for key in used
+        if "deprecated" in f"{platform.blocks[key].flags} {platform.blocks[key].category}".lower()
+    }
+    # 3.10.5 has no blocks_throttle2.
+    assert deprecated == ({"blocks_throttle"} if "blocks_throttle2" in platform.blocks else set())
 
 
 def test_error_rate_matches_theory(examples, tmp_path):

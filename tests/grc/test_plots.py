@@ -32,9 +32,9 @@ def drawn(platform, workspace, folder, name, variables, vectors):
     for variable, value in variables.items():
         by_name[variable]["parameters"]["value"] = repr(value)
     readings = {}
-    for start, port, end, _ in list(graph["connections"]):
-        # Each line reaches its plot through a Repeat.
-        if by_name[end]["id"] == "blocks_repeat":
+    for start, port, end, end_port in list(graph["connections"]):
+        # Each line reaches its plot doubled, through an Interleave.
+        if by_name[end]["id"] == "blocks_interleave" and end_port == "0":
             vlen, states = by_name[end]["parameters"]["vlen"], by_name[end]["states"]
             for suffix, key, more in [
                 ("head", "blocks_head", {"num_items": str(vectors)}),
