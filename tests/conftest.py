@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from gnuradio import blocks, gr
 from hypothesis import settings
 from usrp import rig
 
@@ -12,6 +13,14 @@ settings.load_profile("seeded")
 # A shell starts a background job with SIGINT ignored, and every child would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _first_flowgraph():
+    """A user's first flowgraph logs on standard output, which many tests read."""
+    top = gr.top_block()
+    top.connect(blocks.vector_source_b([0]), blocks.null_sink(1))
+    top.run()
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.timerev.cli.doctor.companion import BLOCKS, PACKAGE
+from install.machine import IN_CONDA
 
 # With another prefix, the launcher of a checkout's venv is out of sight, as in an installation.
 LAUNCHER = """
@@ -67,6 +68,7 @@ def test_a_sound_installation_passes(doctor, tmp_path):
         f"^ok NumPy {np.__version__}",
         "^ok kernels fft-portable",
         "^ok GNU Radio 3",
+        "^ok Qt 5.* a sink can be made",
         "^ok GRC lists the blocks",
         "^No faults",
     )
@@ -102,6 +104,16 @@ def test_a_numpy_newer_than_gnu_radios(doctor, tmp_path):
     )
 
 
+def test_a_qt_sink_that_aborts(doctor, tmp_path):
+    abort = "import os; os.write(2, b'QWidget: Must construct a QApplication first'); os.abort()"
+    write(tmp_path / "site" / "PyQt5" / "__init__.py", abort)
+    cure = r"-c conda-forge 'qwt=6.3.0=\*_0'" if IN_CONDA else "a Qwt that was built for Qt 5"
+    says(
+        doctor(1, PYTHONPATH=tmp_path / "site"),
+        f"^FAULT Qt a sink cannot be made: Must construct a QApplication.* cure: .*{cure}$",
+    )
+
+
 def test_a_stray_init_and_no_extension(doctor, tmp_path):
     prelude = installed(tmp_path / "site", "*.so")
     stray = write(tmp_path / "site" / "gnuradio" / "__init__.py")
@@ -115,7 +127,8 @@ def test_a_stray_init_and_no_extension(doctor, tmp_path):
 
 def test_a_python_that_does_not_see_gnu_radio(doctor, tmp_path):
     report = doctor(1, installed(tmp_path / "site"), ["-S"])
-    says(report, "^FAULT Python .* cure: .* -m venv --system-site-packages")
+    cure = r"-m pip install \.$" if IN_CONDA else "-m venv --system-site-packages"
+    says(report, f"^FAULT Python .* cure: .* {cure}")
 
 
 def test_a_gnu_radio_of_mixed_builds_and_a_numpy_that_crashes(doctor, tmp_path):

@@ -67,7 +67,9 @@ def test_virtual_radio_decodes(programs, tmp_path):
         "until": f"{heard}.schemes['etr'].bursts > 10",
         "read": f"[{heard}.snr_db, *({heard}.schemes[name].evm for name in ('tr', 'etr'))]",
     }
-    ((snr_db, tr_evm, etr_evm),) = programs.run_qt("virtual_radio", [step], tmp_path)
+    # A stock Function Probe looks this up for ever, and newer PyQt objects once the window is gone.
+    no_doc = {"read": "setattr(top, 'doc', None)"}
+    _, (snr_db, tr_evm, etr_evm) = programs.run_qt("virtual_radio", [no_doc, step], tmp_path)
     assert snr_db == pytest.approx(20, abs=4)
     assert etr_evm < tr_evm
 

@@ -1,6 +1,7 @@
 """The `timerev` command. Each subcommand is a module with `configure` and `run`."""
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     Without `argv` this is the whole process, and takes charge of its signals.
     """
     in_charge = argv is None and interrupts.leave_at_once()
+    if argv is None:
+        # GNU Radio otherwise logs on standard output, among the results.
+        os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     words = sys.argv[1:] if argv is None else argv
     try:
         try:
