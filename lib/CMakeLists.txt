@@ -14,6 +14,7 @@ add_library(timerev_kernels STATIC
     one_tap.cc
     random.cc
     repetition.cc
+    shaper.cc
     sounding.cc
     sync_search.cc
     synchronizer.cc

@@ -20,6 +20,11 @@ public:
 
 std::unique_ptr<Convolver> make_direct_convolver(Isa isa, const FilterShape& shape);
 std::unique_ptr<Convolver> make_fft_convolver(Isa isa, const FilterShape& shape);
+std::unique_ptr<Convolver> make_convolver(const Variant& variant, const FilterShape& shape);
+
+// These throw std::invalid_argument for a shape, or for taps, that no convolver takes.
+Variant choose_variant(const FilterShape& shape, const VariantRequest& request);
+void check_finite(const Tap* taps, size_t count);
 
 constexpr size_t round_up(size_t value, size_t step) { return (value + step - 1) / step * step; }
 

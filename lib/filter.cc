@@ -13,11 +13,6 @@ namespace {
 // The direct form stages only the start of a call and a ragged end.
 constexpr size_t least_direct_staging = 96;
 
-const FilterShape& checked(const FilterShape& shape) {
-    shape.check();
-    return shape;
-}
-
 // The measured crossover of the two forms, which falls as more filters share a transform. It is
 // fixed, so that results can be repeated.
 size_t longest_direct(const FilterShape& shape, Isa isa) {
@@ -25,7 +20,15 @@ size_t longest_direct(const FilterShape& shape, Isa isa) {
     return shape.antennas < 4 ? 10 : isa == Isa::avx2 ? 9 : 8;
 }
 
+}  // namespace
+
+std::unique_ptr<Convolver> make_convolver(const Variant& variant, const FilterShape& shape) {
+    return variant.form == Form::direct ? make_direct_convolver(variant.isa, shape)
+                                        : make_fft_convolver(variant.isa, shape);
+}
+
 Variant choose_variant(const FilterShape& shape, const VariantRequest& request) {
+    shape.check();
     const Form fastest =
         shape.length <= longest_direct(shape, request.isa) ? Form::direct : Form::fft;
     return {request.form.value_or(fastest), request.isa};
@@ -40,8 +43,6 @@ void check_finite(const Tap* taps, size_t count) {
         throw std::invalid_argument("taps must be finite in single precision");
     }
 }
-
-}  // namespace
 
 void FilterShape::check() const {
     if (antennas < 1 || antennas > max_antennas) {
@@ -63,10 +64,9 @@ void FilterShape::check() const {
 }
 
 Filter::Filter(const FilterShape& shape, const Tap* taps, const VariantRequest& request)
-    : shape_(checked(shape)),
+    : shape_(shape),
       variant_(choose_variant(shape, request)),
-      convolver_(variant_.form == Form::direct ? make_direct_convolver(variant_.isa, shape)
-                                               : make_fft_convolver(variant_.isa, shape)),
+      convolver_(make_convolver(variant_, shape)),
       overlap_(convolver_->overlap()),
       step_(convolver_->step()),
       capacity_(variant_.form == Form::direct

@@ -8,7 +8,21 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pdu, timerev, uhd
-from links import FORMAT, finish, radio_loop, record, run, samples, source, wait_until
+from gnuradio.timerev.blocks.runtime.messages import estimate_message
+from gnuradio.timerev.radio.shaping import pulse_taps
+from gnuradio.timerev.radio.sounding import ChannelEstimate
+from links import (
+    FORMAT,
+    finish,
+    limit_calls,
+    radio_loop,
+    random_cirs,
+    record,
+    run,
+    samples,
+    source,
+    wait_until,
+)
 
 BITS = 2 * FORMAT.symbols
 
@@ -285,6 +299,35 @@ def test_bursts_follow_a_device_clock_and_its_reports():
     assert status.lead > 0.03
     seconds = [start / 1e6 - 1_400_000_000 for *_, start in bursts_in(sink, 1e6)]
     assert 0.2 <= seconds[0] < seconds[-1] <= time.monotonic() - clock.origin + 4 * status.lead
+
+
+@pytest.mark.parametrize("limit", [None, 1777, 7001])
+@pytest.mark.parametrize("padding", [0, 32], ids=["virtual", "device"])
+def test_the_antennas_send_the_convolution_however_the_stream_is_cut(limit, padding):
+    format, cir, top = replace(FORMAT, backoff_db=3), random_cirs(2, 24), gr.top_block()
+    options = {"sounding_period": 1e6, "estimate_timeout": 20, "bursts": 60}
+    tx = timerev.transmitter(format, clock=Clock() if padding else None, **options)
+    sinks, answer = [record(top, (tx, port)) for port in range(2)], post(top, tx, "estimate")
+    if limit:
+        limit_calls(top, limit)
+    top.start()
+    wait_until(lambda: tx.status().soundings)
+    before = tx.status()
+    answer(estimate_message(ChannelEstimate(cir, 0.01, 0, 0, 0.0)))
+    finish(top)
+    pulse, bursts = format.amplitude * pulse_taps(2, format.rolloff), []
+    for number, scheme in enumerate(["tr", "etr"] * 30):
+        frame = format.frame(number, scheme).astype(complex)
+        precoded = [np.convolve(frame, taps) for taps in timerev.design(cir, scheme).taps]
+        bursts.append(np.array([np.convolve(np.kron(row, [1, 0]), pulse) for row in precoded]))
+    exact = np.hstack([np.pad(burst, ((0, 0), (padding, padding))) for burst in bursts])
+    limited = np.clip(exact.view(float), -1, 1).view(complex)
+    _, *data = bursts_in(sinks[0], 1e6 if padding else format.sample_rate)
+    assert [length for _, length, _ in data] == [each.shape[1] + 2 * padding for each in bursts]
+    np.testing.assert_allclose([samples(sink)[data[0][0] :] for sink in sinks], limited, atol=3e-6)
+    assert tx.status().clipped - before.clipped == np.count_nonzero(limited != exact) > 0
+    ratio = max(np.max(abs(burst) ** 2) / np.mean(abs(burst) ** 2) for burst in bursts)
+    assert tx.status().peak_to_average_db == pytest.approx(10 * np.log10(ratio), abs=1e-4)
 
 
 def test_the_channel_estimator_gives_the_receivers_estimates(noisy):

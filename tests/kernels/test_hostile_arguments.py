@@ -92,6 +92,11 @@ def searches(kind, arguments, stream):
     }
 
 
+def shape_bursts(taps, bursts, *others):
+    shaper = kernels.Shaper(taps)
+    return kernels.shape_bursts([(start, shaper, x) for start, x in bursts], *others)
+
+
 COUNT = method(kernels.ErrorCounter, "count", 5)
 FUNCTIONS = {
     "kernel_variants": (),
@@ -99,7 +104,6 @@ FUNCTIONS = {
     "gaussian": (1, 2, OUT, 1.0, True),
     "random_symbols": (1, 2, QPSK, OUT),
     "random_runs": ((1, 2, 3), 20, 3, QPSK, OUT),
-    "interleave_saturated": (noise(4, 19), noise(2, 38)),
     "scale": (X, 2j, OUT),
     "unit_peak": (CIR,),
     "solve_equalizer": (np.array([[1, 3, 1]], complex), 5, 3, 0.1),
@@ -128,6 +132,7 @@ CALLS = {
     **filter_calls(kernels.FilterBank, 1, 2),
     **filter_calls(kernels.FilterSum, 2, 1),
     **filter_calls(kernels.FilterMatrix, 3, 2, (3, 2, 5)),
+    "shape_bursts": (shape_bursts, noise(2, 3, 5), [(1, QPSK), (40, X)], 2, noise(2, 170)),
     "Slicer.decide": (method(kernels.Slicer, "decide", 1), QPSK, X),
     "Slicer.count_errors": (method(kernels.Slicer, "count_errors", 1), QPSK, X, OUT, X, 0.5),
     "Slicer.first_stray": (method(kernels.Slicer, "first_stray", 1), QPSK, X, 3),

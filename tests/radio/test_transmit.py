@@ -141,12 +141,14 @@ def test_burst_equals_a_double_precision_convolution(antennas, step, backoff_db)
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_limiter_at_awkward_lengths(count, variant, monkeypatch):
     monkeypatch.setenv("TIMEREV_KERNEL", variant)
-    for length in [*range(1, 20), 255, 256, 257, 1000]:
-        phases = complex_normal(length, count, length).astype(np.complex64)
-        phases[0, 0] = 1 - 1j  # full scale is not beyond it
-        out = np.empty(phases.size, np.complex64)
-        clipped, peak, energy = _kernels.interleave_saturated(phases, out[np.newaxis])
-        stream = phases.T.ravel().astype(complex)
+    gains = np.array([1, -0.5j, 2, 1j, -1][:count])  # these round nothing
+    shaper = _kernels.Shaper(gains.reshape(1, count, 1))
+    for length in [*range(1, 20), 127, 128, 129, 255, 256, 257, 1000]:
+        symbols = complex_normal(length, length).astype(np.complex64)
+        symbols[0] = 1 - 1j  # full scale is not beyond it
+        out = np.empty(count * length, np.complex64)
+        ((clipped, peak, energy),) = _kernels.shape_bursts([(0, shaper, symbols)], 0, [out])
+        stream = np.kron(symbols, gains)
         np.testing.assert_array_equal(out, np.clip(stream.view(float), -1, 1).view(complex))
         assert clipped == np.count_nonzero(out != stream)
         power = np.abs(stream) ** 2

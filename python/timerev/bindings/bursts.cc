@@ -1,10 +1,16 @@
-// What the Python parts of the radio need of a burst: its header, its bits, and tones beside it.
+// What the Python parts of the radio need of a burst: its header, its bits, its samples, and tones
+// beside it.
 #include "arguments.h"
+#include "gil.h"
 
 #include <gnuradio/timerev/header.h>
 #include <gnuradio/timerev/repetition.h>
+#include <gnuradio/timerev/shaper.h>
 #include <gnuradio/timerev/tones.h>
 
+#include <pybind11/stl.h>
+
+#include <algorithm>
 #include <cmath>
 
 namespace gr::timerev::bindings {
@@ -40,6 +46,50 @@ py::bytes pack(const py::bytes& labels, unsigned bits) {
     return packed;
 }
 
+auto make_shaper(py::handle taps) {
+    const Buffer given(contiguous_copy(numeric_array(taps, "taps"), "complex128"));
+    require(given->ndim == 3, "taps must have shape (antennas, phases, length)");
+    const Py_ssize_t* const shape = given->shape;
+    return std::make_shared<Shaper>(shape[0], shape[1], shape[2],
+                                    static_cast<const Tap*>(given->buf), request_variant());
+}
+
+// Where in the outputs a burst begins, what shapes it, and its symbols.
+using Placed = std::tuple<size_t, std::shared_ptr<Shaper>, py::object>;
+
+py::list shape_bursts(const std::vector<Placed>& bursts, uint32_t padding, py::handle outputs) {
+    const size_t antennas = py::len(outputs);
+    const Streams to = Streams::several(outputs, antennas, "outputs", Access::write);
+    std::vector<Streams> frames;
+    size_t total = 0;
+    for (const auto& [start, shaper, symbols] : bursts) {
+        require(shaper && shaper->antennas() == antennas, "outputs must have a row an antenna");
+        frames.push_back(Streams::single(symbols, "symbols", Access::convert));
+        to.require_apart_from(frames.back());
+        const size_t length = shaper->samples(frames.back().length()) + 2 * size_t{padding};
+        require(start <= to.length() && length <= to.length() - start, "bursts must fit outputs");
+        total += antennas * length;
+    }
+    std::vector<Levels> levels;
+    {
+        const ReleasedGil released(total);
+        auto frame = frames.begin();
+        for (const auto& [start, shaper, symbols] : bursts) {
+            const size_t first = start + padding, end = first + shaper->samples(frame->length());
+            levels.push_back(shaper->shape(frame->data(), frame->length(), to.rows(), first));
+            for (size_t m = 0; m < antennas; ++m) {
+                for (const size_t at : {start, end}) std::fill_n(to.rows()[m] + at, padding, 0);
+            }
+            ++frame;
+        }
+    }
+    py::list list;
+    for (const Levels& one : levels) {
+        list.append(py::make_tuple(one.clipped, one.peak_power, one.energy));
+    }
+    return list;
+}
+
 double strength(py::handle x, size_t lag) {
     const Streams samples = Streams::single(x, "x", Access::convert);
     return repetition_strength(request_variant().isa, samples.data(), samples.length(), lag);
@@ -73,6 +123,12 @@ void bind_bursts(py::module_& module) {
     module.def("decode_header", &decode, "symbols"_a, "context"_a, "(number, kind), or None.");
     module.def("pack_labels", &pack, "labels"_a, "bits"_a,
                "The whole bytes in labels of so many bits, highest bit first.");
+    py::class_<Shaper, std::shared_ptr<Shaper>>(
+        module, "Shaper", "A polyphase filter bank of (antennas, phases, length), and a limiter.")
+        .def(py::init(&make_shaper), "taps"_a);
+    module.def("shape_bursts", &shape_bursts, "bursts"_a, "padding"_a, "outputs"_a,
+               "Write each (start, shaper, symbols), with `padding` zeros at both ends.\n\n"
+               "Returns (clipped, peak power, energy) for each.");
     module.def("repetition_strength", &strength, "x"_a, "lag"_a,
                "The correlation coefficient of x with itself `lag` samples later.");
     module.def("remove_tone", &remove, "x"_a, "first"_a, "last"_a, "frequency"_a, "reach"_a,

@@ -1,7 +1,6 @@
 #include "arguments.h"
 #include "gil.h"
 
-#include <gnuradio/timerev/saturate.h>
 #include <gnuradio/timerev/scale.h>
 #include <gnuradio/timerev/slicer.h>
 
@@ -63,28 +62,6 @@ void scale_into(py::handle x, std::complex<double> factor, py::handle out) {
     scale(isa, from.data(), Sample(factor), to.data(), from.length());
 }
 
-py::tuple interleave_into(py::handle phases, py::handle out) {
-    const size_t rows = py::len(phases), antennas = py::len(out);
-    if (rows == 0 || antennas == 0 || rows % antennas) {
-        throw py::value_error("phases must have the same number of rows for each row of out");
-    }
-    const size_t count = rows / antennas;
-    const Streams from = Streams::several(phases, rows, "phases", Access::read);
-    const Streams to = Streams::several(out, antennas, "out", Access::write);
-    to.require_length(count * from.length(), "its phases together");
-    to.require_apart_from(from);
-    const Isa isa = request_variant().isa;
-    Levels levels;
-    {
-        const ReleasedGil released(to.length());
-        for (size_t row = 0; row < antennas; ++row) {
-            interleave_saturated(isa, from.rows() + row * count, count, from.length(),
-                                 to.rows()[row], levels);
-        }
-    }
-    return py::make_tuple(levels.clipped, levels.peak_power, levels.energy);
-}
-
 }  // namespace
 
 void bind_symbols(py::module_& module) {
@@ -97,8 +74,6 @@ void bind_symbols(py::module_& module) {
              "Bit errors between the decisions on received + noise_scale * noise and on sent.")
         .def("first_stray", &first_stray, "x"_a, "step"_a,
              "The first of x[::step] that is none of the points, or None.");
-    module.def("interleave_saturated", &interleave_into, "phases"_a, "out"_a,
-               "Interleave rows into out and limit I and Q to 1: (clipped, peak power, energy).");
     module.def("scale", &scale_into, "x"_a, "factor"_a, "out"_a,
                "Write x * factor to out, which may be x itself.");
 }

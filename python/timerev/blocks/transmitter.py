@@ -13,6 +13,7 @@ from ..radio.frames import PAYLOADS
 from ..radio.schedule import DEFAULT_LEAD, LONGEST_LEAD, SHORTEST_LEAD, Plan, Step
 from ..radio.sender import QUEUE_PACKETS, Sender, checked_schemes
 from ..radio.status import TransmitterStatus
+from ..radio.transmit import Draft
 from .base import SAMPLE, WORK_DONE, Block, Buffers, call_items
 from .runtime import messages, uhd_messages
 from .runtime.device_clock import DeviceClock, takes_timed_bursts
@@ -226,7 +227,10 @@ class _Worker(Block):
         if time.monotonic() < self._rests_until:
             return 0
         self._sender.closed = self._sources_ended and not self.gateway.nmsgs(_PACKETS)
-        made, step = self._fill(outputs)
+        drafts: list[tuple[int, Draft]] = []
+        made, step = self._fill(outputs, drafts)
+        if drafts:
+            self._sender.write(drafts, outputs)
         self._watch_staleness()
         self._report_timer.poll()
         if step is Step.END and not made:
@@ -237,8 +241,11 @@ class _Worker(Block):
             self._idle.wait(_NAP)
         return made
 
-    def _fill(self, outputs: Buffers) -> tuple[int, Step | None]:
-        """The samples made, and why they are fewer than there was room for."""
+    def _fill(self, outputs: Buffers, drafts: list[tuple[int, Draft]]) -> tuple[int, Step | None]:
+        """The samples made, and why they are fewer than there was room for.
+
+        The data bursts that fit whole are only added to `drafts`, with their places.
+        """
         now, written = self._now(), self.gateway.nitems_written(0)
         made, room = 0, min(len(outputs[0]), call_items())
         # Nothing leaves before the call returns, so a device's first burst must not wait for many.
@@ -252,42 +259,45 @@ class _Worker(Block):
                     return made, Step.WAIT
                 self._is_draining = False
                 if self._plan.timed:
-                    step = self._begin_burst(written + made, now)
+                    begun = self._begin_burst(written + made, now)
                 else:
-                    step = self._continue_stream(written + made, room - made)
-                if step:
-                    return made, step
+                    begun = self._continue_stream(written + made, room - made)
+                if isinstance(begun, Step):
+                    return made, begun
+                length, burst = begun
+                if isinstance(burst, Draft) and length <= room - made:
+                    drafts.append((made, burst))
+                    made += length
+                    continue
+                self._unsent = self._sender.samples(burst)
             count = min(self._unsent.shape[1], room - made)
             for out, row in zip(outputs, self._unsent, strict=True):
                 out[made : made + count] = row[:count]
             self._unsent, made = self._unsent[:, count:], made + count
         return made, None
 
-    def _begin_burst(self, offset: int, now: int) -> Step | None:
-        burst = self._sender.next_burst(now)
-        if isinstance(burst, Step):
-            return burst
-        start, self._unsent = burst
+    def _begin_burst(self, offset: int, now: int) -> tuple[int, np.ndarray | Draft] | Step:
+        booked = self._sender.book(now)
+        if isinstance(booked, Step):
+            return booked
+        start, length, burst = booked
         # A USRP sink reads the tags of its first input only.
-        length = pmt.from_long(self._unsent.shape[1])
-        self.gateway.add_item_tag(0, offset, uhd_messages.LENGTH, length)
+        self.gateway.add_item_tag(0, offset, uhd_messages.LENGTH, pmt.from_long(length))
         stamp = uhd_messages.time_tuple(start, self._sender.rate)
         self.gateway.add_item_tag(0, offset, uhd_messages.TX_TIME, stamp)
-        return None
+        return length, burst
 
-    def _continue_stream(self, offset: int, room: int) -> Step | None:
+    def _continue_stream(self, offset: int, room: int) -> tuple[int, np.ndarray | Draft] | Step:
         if not offset:
             self.gateway.add_item_tag(0, 0, uhd_messages.LENGTH, pmt.from_long(_ENDLESS))
-        burst = self._sender.next_burst(offset)
-        if burst is Step.END:
-            return burst
-        if isinstance(burst, Step):
-            gap = self._sender.schedule.timeline.next_start - offset
-            silence = gap if 0 < gap < room else room
-            self._unsent = np.zeros((self._format.antennas, silence), SAMPLE)
-        else:
-            self._unsent = burst[1]
-        return None
+        booked = self._sender.book(offset)
+        if booked is Step.END:
+            return booked
+        if not isinstance(booked, Step):
+            return booked[1:]
+        gap = self._sender.schedule.timeline.next_start - offset
+        silence = gap if 0 < gap < room else room
+        return silence, np.zeros((self._format.antennas, silence), SAMPLE)
 
     def _watch_staleness(self) -> None:
         was_stale, self._stale = self._stale, self._sender.schedule.unanswered > 0

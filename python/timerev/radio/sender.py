@@ -16,7 +16,7 @@ from .frames import MAX_PACKET_BYTES, Frames
 from .schedule import DeviceTimeline, Plan, Schedule, Step, StreamTimeline, Timeline
 from .sounding import ChannelEstimate
 from .status import TransmitterStatus
-from .transmit import Burst, Modulator
+from .transmit import Burst, Draft, Modulator, write
 
 # A finite run without a device would otherwise sound for ever into a dead channel.
 MOST_UNANSWERED = 5
@@ -69,6 +69,11 @@ class Sender:
 
     def next_burst(self, now: int) -> tuple[int, np.ndarray] | Step:
         """A burst's start and its samples (M, n); or Step.WAIT, Step.IDLE or Step.END."""
+        booked = self.book(now)
+        return booked if isinstance(booked, Step) else (booked[0], self.samples(booked[2]))
+
+    def book(self, now: int) -> tuple[int, int, np.ndarray | Draft] | Step:
+        """As `next_burst`, but with the length too, and with a data burst only drafted."""
         schedule = self.schedule
         has_data = bool(self._packets) or not self._frames.has_packets
         if not has_data and self._needs_flush:
@@ -87,15 +92,31 @@ class Sender:
                     "receiver's estimate port to the transmitter's, or raise the SNR"
                 )
             samples = self._counted(self._modulator.sounding(schedule.soundings))
-            return schedule.book_sounding(samples.shape[1], now), samples
+            return schedule.book_sounding(samples.shape[1], now), samples.shape[1], samples
         if step is not Step.DATA:
             return step
         scheme = schedule.scheme.name
         packet = self._packets.popleft() if self._packets else None
         self._needs_flush = self._is_virtual and packet is not None
-        burst = self._modulator.data(schedule.bursts, scheme, self._precoders[scheme], packet)
-        samples = self._counted(burst)
-        return schedule.book_data(samples.shape[1]), samples
+        draft = self._modulator.draft(schedule.bursts, scheme, self._precoders[scheme], packet)
+        length = draft.length + 2 * schedule.timeline.padding
+        return schedule.book_data(length), length, draft
+
+    def write(
+        self, drafts: Sequence[tuple[int, Draft]], outputs: np.ndarray | Sequence[np.ndarray]
+    ) -> None:
+        """Make the samples of each (place, draft) in the antennas' `outputs`."""
+        for levels in write(drafts, self.schedule.timeline.padding, outputs):
+            self._note_levels(*levels)
+
+    def samples(self, burst: np.ndarray | Draft) -> np.ndarray:
+        """Those of a booked burst."""
+        if not isinstance(burst, Draft):
+            return burst
+        length = burst.length + 2 * self.schedule.timeline.padding
+        samples = np.empty((self._format.antennas, length), np.complex64)
+        self.write([(0, burst)], samples)
+        return samples
 
     def send(self, packet: bytes) -> bool:
         """Queue a packet, or count it and return False if the queue is full."""
@@ -148,17 +169,20 @@ class Sender:
                 raise RuntimeError(str(fault)) from fault
             raise
 
-    def _flush(self) -> tuple[int, np.ndarray]:
+    def _flush(self) -> tuple[int, int, np.ndarray]:
         """Silence, since a virtual radio's time would stop with the last packet still inside."""
         self._needs_flush = False
         length = _FLUSH_SYMBOLS * self._format.samples_per_symbol
         samples = np.zeros((self._format.antennas, length), np.complex64)
-        return self.schedule.timeline.book(length), samples
+        return self.schedule.timeline.book(length), length, samples
 
     def _counted(self, burst: Burst) -> np.ndarray:
-        self._clipped += int(burst.clipped)
-        self._peak = max(self._peak, float(burst.peak_to_average_db))
+        self._note_levels(burst.clipped, burst.peak_to_average_db)
         if not (padding := self.schedule.timeline.padding):
             return burst.samples
         zeros = np.zeros((self._format.antennas, padding), np.complex64)
         return np.concatenate([zeros, burst.samples, zeros], axis=1)
+
+    def _note_levels(self, clipped: int, peak_to_average_db: float) -> None:
+        self._clipped += clipped
+        self._peak = max(self._peak, peak_to_average_db)
