@@ -26,22 +26,9 @@ def load(path: Path, options: ReadOptions) -> Raw:
     parts = parts[np.isfinite(parts) & (parts != 0)]
     if (parts > 1e18).any() or np.count_nonzero(parts < 1e-37) > len(parts) / 4:
         raise ValueError("it is in no known format, and its bytes are not little-endian complex64")
-    check_flat(count, options)
-    return Raw(values, "raw complex64")
-
-
-def check_flat(count: int, options: ReadOptions) -> None:
-    """Refuses samples whose shape is open, or which stop part of the way through it."""
-    if not options.axes:
-        if any(count % factor == 0 for factor in range(2, math.isqrt(count) + 1)):
-            raise ValueError(
-                f"nothing says how its {count} samples divide; give the shape with --axes, such "
-                "as realizations,antennas=4,taps=33, or --axes taps for one response"
-            )
-        return
-    step = math.prod(length or 1 for length in options.axis_lengths.values())
-    if count % step:
+    if not options.axes and any(count % each == 0 for each in range(2, math.isqrt(count) + 1)):
         raise ValueError(
-            f"its {count} samples are not a multiple of the {step} in --axes {options.axes}; "
-            "it is truncated, or the lengths are wrong"
+            f"nothing says how its {count} samples divide; give the shape with --axes, such "
+            "as realizations,antennas=4,taps=33, or --axes taps for one response"
         )
+    return Raw(values, "raw complex64")

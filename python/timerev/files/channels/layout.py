@@ -6,7 +6,7 @@ import numpy as np
 
 from . import numpy_file
 from .evidence import Evidence
-from .raw import Raw, ReadOptions, Receivers
+from .raw import Raw, ReadOptions, Several
 from .variables import joined
 
 STANDARD = ("realizations", "antennas", "taps")
@@ -31,10 +31,8 @@ def arrange(
     shape = values.shape
     sizes = ", ".join(f"{name}={size}" for name, size in zip(names, shape, strict=True))
     notes.append(f"axes {sizes} ({reason})")
-    chosen = [0]
-    if not raw.by_ports:
-        count = shape[names.index("rx")] if "rx" in names else 1
-        chosen = _receivers(count, options.rx, options.receivers, notes, sizes)
+    count = shape[names.index("rx")] if "rx" in names else 1
+    chosen = [0] if raw.by_ports else _receivers(count, options.rx, notes, sizes)
     values = _ordered(values, names, chosen)
     delays = None if raw.delays is None else _ordered(raw.delays.reshape(shape), names, chosen)[0]
     if len(values) > 1 or "iq" in options.axis_lengths:
@@ -114,11 +112,9 @@ def _is_standard(raw: Raw) -> bool:
     )
 
 
-def _receivers(
-    count: int, rx: int | None, several: Receivers, notes: list[str], sizes: str
-) -> list[int]:
-    if several is not None:
-        chosen = list(range(several) if isinstance(several, int) else several)
+def _receivers(count: int, rx: int | Several | None, notes: list[str], sizes: str) -> list[int]:
+    if isinstance(rx, Several):
+        chosen = list(range(rx.wanted) if isinstance(rx.wanted, int) else rx.wanted)
         if max(chosen) >= count:
             raise ValueError(
                 f"it has no receiver {max(chosen)}, counting from 0, if its axes are {sizes}; "
@@ -184,16 +180,13 @@ def _infer(
     seen = [Evidence(values, axis) for axis in range(values.ndim)]
     axis, reason = _taps_axis(seen, domain) if taps is None else (taps, "fits the array beside it")
     last = values.ndim - 1
-    flat = ", or realizations,antennas for a narrowband matrix (taps=1)" * (values.ndim == 2)
-    if flat and axis is not None and domain is None and not (standard and axis == last):
+    if values.ndim == 2 and axis is not None and domain is None and not (standard and axis == last):
         # Users too differ in power, but in no order, or in one that fading would not leave.
         if (seen[axis].scattered or seen[axis].in_order < 1e-3) and not seen[axis].smooth:
             axis, standard = None, False
         elif seen[axis].in_order < 1:
-            notes.append(
-                f"warning: axis {axis} is in order of power, as sorted users are; "
-                f"--axes takes {_example(shape, axis)}{flat}"
-            )
+            doubt = f"axis {axis} is in order of power, as sorted users are"
+            notes.append(f"warning: {doubt}. {_advice(shape, axis)}")
     if taps is None and standard and (values.ndim == 3 or axis is None):
         if axis not in (None, last):
             doubt = f"axis {axis} of its shape {shape} {reason}, and the last does not"
@@ -201,22 +194,20 @@ def _infer(
             tones = seen[axis].guarded or (domain == "frequency" and shape[last] <= _FEW_ANTENNAS)
             echoes = seen[axis].taps and seen[axis].decays and not seen[last].taps
             if (tones or echoes) and shape[last] > 1:
-                raise ValueError(
-                    f"{doubt}. Name the axes with --axes, such as {_example(shape, axis)}"
-                )
+                raise ValueError(f"{doubt}. {_advice(shape, axis)}")
             if shape[last] > 1:
                 notes.append(f"warning: {doubt}; --axes names another order")
         axis, reason = last, ""
     if axis is None:
         raise ValueError(
             f"its values do not show which axis of the shape {shape} holds the taps or tones. "
-            f"Name the axes with --axes, such as {_example(shape, int(np.argmax(shape)))}{flat}"
+            + _advice(shape, int(np.argmax(shape)))
         )
     others = _other_axes([*shape[:axis], *shape[axis + 1 :]], axis == last, standard)
     if others is None:
         raise ValueError(
             f"axis {axis} of its shape {shape} {reason}, but nothing tells antennas from "
-            f"realizations. Name the axes with --axes, such as {_example(shape, axis)}{flat}"
+            f"realizations. {_advice(shape, axis)}"
         )
     names, rule = others
     reason = f"axis {axis} {reason}, {rule}" if reason else "the default layout"
@@ -261,6 +252,8 @@ def _other_axes(
     return None
 
 
-def _example(shape: tuple[int, ...], axis: int) -> str:
+def _advice(shape: tuple[int, ...], axis: int) -> str:
     names = {2: ["antennas"], 3: [*STANDARD[:2]], 4: ["realizations", "rx", "antennas"]}[len(shape)]
-    return ",".join([*names[:axis], "taps", *names[axis:]])
+    example = ",".join([*names[:axis], "taps", *names[axis:]])
+    flat = ", or realizations,antennas for a narrowband matrix (taps=1)" * (len(shape) == 2)
+    return f"Name the axes with --axes, such as {example}{flat}"

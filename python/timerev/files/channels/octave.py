@@ -30,7 +30,8 @@ def _entry(block: str, rest: Iterator[str]) -> tuple[str, dict[str, Variable]]:
     name, header, words, shape = _parts(block)
     kind = header.get("type", "")
     if kind == "cell":
-        return name, variables.cells("", _members(math.prod(shape), rest))
+        members = [_entry(next(rest), rest)[1] for _ in range(math.prod(shape))]
+        return name, variables.cells("", members)
     if kind in ("scalar struct", "struct"):
         fields = (_entry(next(rest), rest) for _ in range(int(header["length"])))
         return name, {_field(f, s): each for f, held in fields for s, each in held.items()}
@@ -53,10 +54,6 @@ def _entry(block: str, rest: Iterator[str]) -> tuple[str, dict[str, Variable]]:
         return values.reshape(shape, order="F" if "ndims" in header else "C")
 
     return name, {"": Variable(shape, is_complex, read)}
-
-
-def _members(count: int, rest: Iterator[str]) -> list[dict[str, Variable]]:
-    return [_entry(next(rest), rest)[1] for _ in range(count)]
 
 
 def _field(name: str, suffix: str) -> str:

@@ -2,20 +2,20 @@
 
 import re
 
-from .raw import Receivers
+from .raw import Several
 
 Pair = tuple[int, int]
 
 
 def choose(
-    pairs: list[Pair], variable: str | None, rx: int | None, several: Receivers = None
+    pairs: list[Pair], variable: str | None, rx: int | Several | None
 ) -> tuple[list[int], str]:
     """Places in `pairs`, which are (receiving, sending) ports counted from 1, and a note."""
     paths = [pair for pair in pairs if pair[0] != pair[1]]
     receivers = sorted({pair[0] for pair in paths})
-    if several is not None:
+    if isinstance(rx, Several):
         held = [_parse(name, pairs) for name in variable.split(",")] if variable else sorted(paths)
-        wanted = _matrix(held, several)
+        wanted = _matrix(held, rx.wanted)
     elif variable:
         wanted = [_parse(name, pairs) for name in variable.split(",")]
         if rx is not None and any(pair[0] != rx for pair in wanted):

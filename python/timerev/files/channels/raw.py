@@ -24,8 +24,14 @@ _SYNONYMS = {"tones": "taps", "tx": "antennas", "packets": "realizations"}
 _SYNONYMS |= {"center": "centre", "centred": "centre", "centered": "centre"}
 _AXIS = re.compile(r"([a-z]+)(?:=(\d{1,18}))?")
 
-
 Receivers = int | tuple[int, ...] | None
+
+
+@dataclass(frozen=True)
+class Several:
+    """In place of one `rx`: the numbers of the receivers, or how many of the first."""
+
+    wanted: int | tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ class ReadOptions:
     domain: str | None = None
     dc: str | None = None
     sample_rate: float | None = None
-    rx: int | None = None
+    rx: int | Several | None = None
     normalize: str = "set"
     trim: bool = True
     columns: str | None = None
@@ -96,7 +102,7 @@ class ReadOptions:
             checked["domain"] = checked["domain"] or "frequency"
         if self.sample_rate is not None:
             checked["sample_rate"] = checks.positive("sample_rate", self.sample_rate)
-        if self.rx is not None:
+        if not isinstance(self.rx, Several | None):
             checked["rx"] = checks.whole("rx", self.rx, 0)
         if checked["dc"] and checked["domain"] == "time":
             raise ValueError("dc must go with a frequency response, not with domain time")
@@ -107,10 +113,6 @@ class ReadOptions:
     def among(cls, values: Mapping[str, Any]) -> "ReadOptions":
         """Picked by name from a caller's arguments or a study's fields."""
         return cls(**{field.name: values[field.name] for field in fields(cls)})
-
-    @property
-    def receivers(self) -> Receivers:
-        return None
 
     @property
     def axis_lengths(self) -> dict[str, int | None]:
@@ -133,17 +135,6 @@ class ReadOptions:
             raise ValueError(
                 f"it has {taps} taps, and the limit is {checks.MAX_CIR_LENGTH}; {cure}"
             )
-
-
-@dataclass(frozen=True, kw_only=True)
-class SeveralReceivers(ReadOptions):
-    """In place of `rx`: the numbers of the receivers, or how many of the first."""
-
-    several: Receivers = None
-
-    @property
-    def receivers(self) -> Receivers:
-        return self.several
 
 
 def refusal(fault: Exception) -> str:

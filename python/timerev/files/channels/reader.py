@@ -10,7 +10,7 @@ import numpy as np
 from ...core import checks
 from ...core.channels import StoredChannels
 from . import beside, formats, layout, paths, spectrum
-from .raw import Raw, ReadOptions, Receivers, SeveralReceivers, check_size, refusal
+from .raw import Raw, ReadOptions, Receivers, Several, check_size, refusal
 from .trimming import trimmed
 
 _VALUES_AT_ONCE = 2**20
@@ -79,7 +79,7 @@ def read(
 
     Paths are sampled at `path_rate` where neither the options nor the file give a rate.
     """
-    options = _with_receivers(options, receivers)
+    options = replace(options, rx=Several(receivers)) if receivers else options
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's name, not {type(path).__name__}")
     file = locate(path)
@@ -93,13 +93,6 @@ def read(
             return _channels(raw, options, str(path))
     except ValueError as fault:
         raise ValueError(f"channel file {path} cannot be read: {fault}") from None
-
-
-def _with_receivers(options: ReadOptions, receivers: Receivers) -> ReadOptions:
-    if receivers is None:
-        return options
-    fields: dict[str, Any] = vars(options) | {"rx": None}
-    return SeveralReceivers(**fields, several=receivers)
 
 
 def read_array(
@@ -118,7 +111,7 @@ def read_array(
         raise ValueError(
             f"channel must have the shape ({inner}) or (realizations, {inner}), not {array.shape}"
         )
-    options = _with_receivers(options, receivers)
+    options = replace(options, rx=Several(receivers)) if receivers else options
     axes, domain = usual[-array.ndim :], None if options.dc else "time"
     raw = Raw(array, _ARRAY, axes=axes, domain=domain)
     try:
@@ -183,8 +176,8 @@ def _channels(raw: Raw, options: ReadOptions, name: str) -> ChannelFile:
     channels.tap_spacing = 1e9 / rate if rate else None
     spacing = f" of {1e9 / rate:.6g} ns" if rate else " (--sample-rate gives their spacing)"
     nouns = ["realization", "antenna", "tap"]
-    if several := options.receivers:
-        count = several if isinstance(several, int) else len(several)
+    if isinstance(rx := options.rx, Several):
+        count = rx.wanted if isinstance(rx.wanted, int) else len(rx.wanted)
         channels.antennas //= count
         channels.cirs = channels.cirs.reshape(len(cirs), count, channels.antennas, -1)
         nouns.insert(1, "receiver")

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..sigmf_reader import Recording, read_recording
-from .binary import check_flat
 from .raw import Raw, ReadOptions, check_size
 
 Spans = list[tuple[int, int]]
@@ -31,7 +30,6 @@ def load(path: Path, options: ReadOptions) -> Raw:
         last = list(options.axis_lengths)[-1]
         if recording.channels > 1 and last not in ("antennas", "rx"):
             raise ValueError("its channels are interleaved, so --axes must end in antennas")
-        check_flat(samples.size, options)
         return Raw(samples.ravel(), "SigMF", recording.assumed, sample_rate=rate)
 
     name, spans = _division(recording, options.variable)

@@ -28,7 +28,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
         raise ValueError(f"its frequencies must rise, but fall after {frequencies[-1]:g} Hz")
     numbers = range(1, network.rank + 1)
     pairs = [(receiver, sender) for receiver in numbers for sender in numbers]
-    chosen, note = ports.choose(pairs, options.variable, options.rx, options.receivers)
+    chosen, note = ports.choose(pairs, options.variable, options.rx)
     values = matrices.reshape(len(frequencies), -1)[:, chosen]
     if not np.any(values):
         raise ValueError(f"{note}, all zero; choose what was measured with --variable")

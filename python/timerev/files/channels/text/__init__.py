@@ -28,7 +28,7 @@ def load(path: Path, options: ReadOptions) -> Raw:
     found = [re.search(r"\bs (\d)(\d)\b", lead.label) for lead in leads]
     traces = [(int(match[1]), int(match[2])) if match else None for match in found]
     if pairs := _s_parameters(traces, leads, values, variable):
-        places, note = ports.choose(list(pairs), variable, options.rx, options.receivers)
+        places, note = ports.choose(list(pairs), variable, options.rx)
         chosen = [_one_trace(list(pairs.values())[place], leads, values) for place in places]
         notes += (note,)
     else:

@@ -1,19 +1,11 @@
 """A text file's lines, whatever its encoding."""
 
-import codecs
+import json
 import re
 from pathlib import Path
 
 # Parsing takes about ten times the file's size in memory.
 _MAX_BYTES = 2**28
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-    codecs.BOM_UTF8: "UTF-8",
-}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
@@ -47,9 +39,9 @@ def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if head.startswith(mark):
-            return name
+    if (name := json.detect_encoding(head)) in ("utf-16", "utf-32"):
+        return name.upper()
+    # Without a byte-order mark, json would judge by the first two characters alone.
     for name, high, low in (("UTF-16-LE", 1, 0), ("UTF-16-BE", 0, 1)):
         if head[high::2].count(0) > 0.4 * len(head) and 0 not in head[low::2]:
             return name
