@@ -12,6 +12,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # The checkout's venv was made from the Python that imports GNU Radio.
 SYSTEM_PYTHON = sys._base_executable
+IN_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
+# With the depth of the checkout's .venv/build, the compiler is given the same relative paths.
+BUILD = "build/release"
 BLOCKS = sorted(path.name.removesuffix(".block.yml") for path in ROOT.glob("grc/*.block.yml"))
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 SHORT_SWEEP = ("ber", "--snr", "0", "--realizations", "4", "--symbols", "2000", "--workers", "1")
@@ -41,12 +44,13 @@ class Machine:
         }
         if shutil.which("ccache"):
             # With the same relative paths everywhere, the routes share one compilation.
+            cache = subprocess.check_output(["ccache", "--get-config", "cache_dir"], text=True)
             self.environment |= {
                 "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
                 "CXX": os.environ.get("CXX", "c++"),  # or pip calls it by another name
-                "CCACHE_DIR": str(ROOT / ".venv" / "ccache"),
+                "CCACHE_DIR": cache.strip(),
                 "CCACHE_BASEDIR": str(self.folder),
-                "SKBUILD_BUILD_DIR": "build",
+                "SKBUILD_BUILD_DIR": BUILD,
             }
 
     def attempt(self, *command, **variables):

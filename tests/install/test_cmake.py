@@ -4,11 +4,20 @@ import os
 from pathlib import Path
 
 import pytest
-from install.machine import BLOCKS, SHORT_SWEEP, SYSTEM_PYTHON, compiling, contents, package_in
+from install.machine import (
+    BLOCKS,
+    BUILD,
+    IN_CONDA,
+    SHORT_SWEEP,
+    SYSTEM_PYTHON,
+    compiling,
+    contents,
+    package_in,
+)
 
 
 def build(machine, prefix, **variables):
-    folder = machine.source / "build"
+    folder = machine.source / BUILD
     (folder / "CMakeCache.txt").unlink(missing_ok=True)
     machine.run(
         "cmake", "-S", machine.source, "-B", folder, f"-DCMAKE_INSTALL_PREFIX={prefix}", **variables
@@ -22,6 +31,7 @@ def uninstall(machine, folder, **variables):
     machine.run("cmake", "--build", folder, "--target", "uninstall", **variables)
 
 
+@pytest.mark.skipif(IN_CONDA, reason="conda's GNU Radio searches neither prefix")
 @pytest.mark.parametrize("prefix", ["/usr/local", "/usr"])
 def test_system_prefix_gets_folders_that_gnuradio_searches(machine, prefix, tmp_path):
     decoy = machine.venv("decoy") / "bin"
@@ -84,13 +94,27 @@ def test_missing_python_packages_are_named(machine, tmp_path):
         "cmake", "-S", machine.source, "-B", tmp_path, f"-DPYTHON_EXECUTABLE={python}"
     )
     assert done.returncode == 0
-    assert "apt install python3-numpy python3-scipy python3-matplotlib python3-rich" in done.stderr
+    if IN_CONDA:
+        assert (
+            "conda install -c conda-forge 'numpy>=1.21' 'scipy>=1.8' 'matplotlib-base"
+            in done.stderr
+        )
+    else:
+        assert (
+            "apt install python3-numpy python3-scipy python3-matplotlib python3-rich" in done.stderr
+        )
     assert "'threadpoolctl>=3'" in done.stderr
     assert "'loky>=3.5'" in done.stderr
     assert "python3-loky" not in done.stderr
 
 
-@pytest.mark.parametrize(("library", "cure"), [("hwy", "libhwy-dev"), ("pybind11", "pybind11-dev")])
+@pytest.mark.parametrize(
+    ("library", "cure"),
+    [
+        ("hwy", "libhwy (conda-forge)" if IN_CONDA else "libhwy-dev"),
+        ("pybind11", "conda-forge 'pybind11>=" if IN_CONDA else "pybind11-dev"),
+    ],
+)
 def test_missing_library_is_named(machine, tmp_path, library, cure):
     hidden = f"-DCMAKE_DISABLE_FIND_PACKAGE_{library}=ON"
     assert cure in machine.refusal("cmake", "-S", machine.source, "-B", tmp_path, hidden)

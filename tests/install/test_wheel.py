@@ -6,8 +6,9 @@ import tarfile
 import zipfile
 
 import pytest
-from install.machine import ROOT, SHORT_SWEEP, SYSTEM_PYTHON, compiling, package_in
+from install.machine import IN_CONDA, ROOT, SHORT_SWEEP, SYSTEM_PYTHON, compiling, package_in
 
+GET_GNURADIO = "-c conda-forge gnuradio=3.10" if IN_CONDA else "apt install gnuradio"
 LEFTOVERS = (
     "build/x.o",
     ".venv/bin/x",
@@ -83,8 +84,8 @@ def test_block_explains_missing_gnuradio(machine, plain):
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
-        ((*SHORT_SWEEP, "--engine", "flowgraph"), "apt install gnuradio"),
-        (("ber", "--engine", "flowgraph", "--workers", "2"), "apt install gnuradio"),
+        ((*SHORT_SWEEP, "--engine", "flowgraph"), GET_GNURADIO),
+        (("ber", "--engine", "flowgraph", "--workers", "2"), GET_GNURADIO),
         (("ber", "--scheduler", "tcp://127.0.0.1:1"), "pip install dask distributed"),
         (("analyze", "channel.h5"), "pip install h5py"),
         (("analyze", "channel.s2p"), "pip install scikit-rf"),
