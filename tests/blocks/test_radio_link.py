@@ -307,13 +307,15 @@ def test_the_antennas_send_the_convolution_however_the_stream_is_cut(limit, padd
     format, cir, top = replace(FORMAT, backoff_db=3), random_cirs(2, 24), gr.top_block()
     options = {"sounding_period": 1e6, "estimate_timeout": 20, "bursts": 60}
     tx = timerev.transmitter(format, clock=Clock() if padding else None, **options)
-    sinks, answer = [record(top, (tx, port)) for port in range(2)], post(top, tx, "estimate")
+    sinks = [record(top, (tx, port)) for port in range(2)]
     if limit:
         limit_calls(top, limit)
     top.start()
     wait_until(lambda: tx.status().soundings)
     before = tx.status()
-    answer(estimate_message(ChannelEstimate(cir, 0.01, 0, 0, 0.0)))
+    # A relay block would never end, and nor would the flowgraph.
+    estimate = estimate_message(ChannelEstimate(cir, 0.01, 0, 0, 0.0))
+    tx._worker.to_basic_block()._post(pmt.intern("estimate"), estimate)
     finish(top)
     pulse, bursts = format.amplitude * pulse_taps(2, format.rolloff), []
     for number, scheme in enumerate(["tr", "etr"] * 30):

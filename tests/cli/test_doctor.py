@@ -107,7 +107,7 @@ def test_a_numpy_newer_than_gnu_radios(doctor, tmp_path):
 def test_a_qt_sink_that_aborts(doctor, tmp_path):
     abort = "import os; os.write(2, b'QWidget: Must construct a QApplication first'); os.abort()"
     write(tmp_path / "site" / "PyQt5" / "__init__.py", abort)
-    cure = r"-c conda-forge 'qwt=6.3.0=\*_0'" if IN_CONDA else "a Qwt that was built for Qt 5"
+    cure = r"-c conda-forge 'qwt=6.3.0=\*_0'" if IN_CONDA else "a Qwt built for Qt 5"
     says(
         doctor(1, PYTHONPATH=tmp_path / "site"),
         f"^FAULT Qt a sink cannot be made: Must construct a QApplication.* cure: .*{cure}$",

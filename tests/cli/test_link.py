@@ -61,8 +61,11 @@ def test_the_config_repeats_the_run_and_the_seed_changes_it():
     for name, value in config.items():
         if isinstance(value, dict):
             value = [f"{key}={float(each)}" for key, each in value.items() if each is not None]
-        if name != "command":
-            words += [f"--{name.replace('_', '-')}", *np.atleast_1d(value)]
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, bool):
+            words += [flag] * value
+        elif name != "command":
+            words += [flag, *np.atleast_1d(value)]
     assert link_result(*words) == result
     assert counts(link_result(*words, "--seed", 4)) != counts(result)
 

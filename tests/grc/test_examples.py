@@ -128,7 +128,8 @@ def test_a_failed_block_ends_the_program_with_status_1(examples, tmp_path, name)
         from gnuradio.timerev.blocks import base
         def refuse(*_):
             raise ValueError("a broken buffer")
-        base.view = refuse
+        assert base.view_ports
+        base.view_ports = refuse
         runpy.run_path({str(examples.program(name))!r}, run_name="__main__")
     """
     examples.python("-c", script, cwd=tmp_path, status=1)

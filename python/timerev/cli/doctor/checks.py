@@ -159,8 +159,8 @@ def _qt(qt: Answer, gnuradio: Answer) -> Finding:
     reason = qt.text
     if clash := re.search("Must construct a QApplication.*", qt.log):
         reason = clash[0]
-        conda = _INSTALLER.manager == "conda"
-        cure = _INSTALLER.conda(_QWT_FOR_QT5) if conda else "install a Qwt that was built for Qt 5"
+        in_conda = _INSTALLER.manager == "conda"
+        cure = _INSTALLER.conda(_QWT_FOR_QT5) if in_conda else "install a Qwt built for Qt 5"
     else:
         debian, elsewhere = "gnuradio python3-pyqt5", "install gr-qtgui and PyQt5 again"
         again = _INSTALLER.system(debian, "gnuradio-qtgui pyqt", elsewhere, again=True)

@@ -39,8 +39,8 @@ def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
 
 
 def _encoding(head: bytes) -> str:
-    if (name := json.detect_encoding(head)) in ("utf-16", "utf-32"):
-        return name.upper()
+    if (marked := json.detect_encoding(head)) in ("utf-16", "utf-32"):
+        return marked.upper()
     # Without a byte-order mark, json would judge by the first two characters alone.
     for name, high, low in (("UTF-16-LE", 1, 0), ("UTF-16-BE", 0, 1)):
         if head[high::2].count(0) > 0.4 * len(head) and 0 not in head[low::2]:
