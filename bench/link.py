@@ -63,9 +63,11 @@ def wire_our_link(symbols: int, length: int, tags: bool = False) -> tuple[gr.top
         top.connect(antenna, (channel, port))
     top.connect(channel, receiver, sink)
     top.connect(source, (sink, 1))
-    reader = blocks.null_sink(gr.sizeof_gr_complex)
-    for port, stream in enumerate([*antennas, channel, receiver] if tags else []):
-        top.connect(stream, (reader, port))
+    # A stock block takes its inputs in step, so streams of different lengths need one each.
+    for streams in (antennas, [channel], [receiver]) if tags else ():
+        reader = blocks.null_sink(gr.sizeof_gr_complex)
+        for port, stream in enumerate(streams):
+            top.connect(stream, (reader, port))
     return top, sink
 
 
