@@ -33,6 +33,12 @@ def buffer_items(ports: int = 1, calls: int = 2) -> int:
     return calls * call_items(ports) + mmap.PAGESIZE // SAMPLE.itemsize
 
 
+def whole_pages(items: int, item: np.dtype) -> int:
+    """That many or more. GNU Radio logs on standard output when it must round a buffer up."""
+    step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item.itemsize)
+    return math.ceil(items / step) * step
+
+
 def channel_state(antennas: int, cir_length: int) -> np.dtype:
     """The item type of a port that carries one channel per item."""
     return np.dtype((SAMPLE, (antennas * cir_length,)))
@@ -65,10 +71,8 @@ class Block(gr.basic_block):
         self._lock = threading.RLock()
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         for port, item in enumerate(outputs):
-            # GNU Radio logs on standard output when it must round a buffer up to whole pages,
-            # and whenever this is called without a port.
-            whole_pages = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item.itemsize)
-            items = buffer_items(len(outputs)) if item == SAMPLE else whole_pages
+            # GNU Radio logs on standard output whenever this is called without a port.
+            items = buffer_items(len(outputs)) if item == SAMPLE else whole_pages(1, item)
             self.gateway.set_min_output_buffer(port, items)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:

@@ -5,7 +5,11 @@ import numpy as np
 from ..core import checks
 from ..core.channels import Channels, FadingChannels, StoredChannels, UserChannels, draw_into
 from ..core.profiles import k_factor_db, profile, spacing
-from .base import WORK_DONE, Block, Buffers, channel_state
+from .base import WORK_DONE, Block, Buffers, channel_state, whole_pages
+
+# A channel stays in the buffer until its burst has passed the whole link. With few of them, short
+# bursts would keep only one block busy at a time.
+_BUFFER_CHANNELS, _BUFFER_BYTES = 1024, 2**21
 
 
 class ChannelStream(Block):
@@ -21,9 +25,11 @@ class ChannelStream(Block):
         self._count = checks.whole("realizations", realizations, 0) or checks.MAX_COUNT
         self._sets = channels.sets if isinstance(channels, UserChannels) else (channels,)
         self.antennas, self.cir_length = channels.antennas, channels.cir_length
-        super().__init__(
-            name, [], [channel_state(self.antennas, self.cir_length)] * len(self._sets)
-        )
+        item, users = channel_state(self.antennas, self.cir_length), len(self._sets)
+        super().__init__(name, [], [item] * users)
+        items = max(1, min(_BUFFER_CHANNELS, _BUFFER_BYTES // (users * item.itemsize)))
+        for port in range(users):
+            self.gateway.set_min_output_buffer(port, whole_pages(items, item))
 
     def _set_of(self, user: int | None) -> Channels:
         """A source with one output may be any user's."""
