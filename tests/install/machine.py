@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-# The checkout's venv was made from the Python that imports GNU Radio.
-SYSTEM_PYTHON = sys._base_executable
+# The checkout's venv was made from the Python that imports GNU Radio. Before Python 3.11, the
+# base executable is the venv's link to it.
+SYSTEM_PYTHON = os.path.realpath(sys._base_executable)
 IN_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 # With the depth of the checkout's .venv/build, the compiler is given the same relative paths.
 BUILD = "build/release"

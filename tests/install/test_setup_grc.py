@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from install.machine import ROOT, SYSTEM_PYTHON, Machine
+from install.machine import IN_CONDA, ROOT, SYSTEM_PYTHON, Machine
 
 SETUP = (sys.executable, "-m", "gnuradio.timerev", "setup-grc")
 READ = "from gnuradio import gr; print(gr.prefs().get_string('grc', 'local_blocks_path', ''))"
@@ -72,11 +72,14 @@ def test_gnuradio_is_asked_for_its_folder(user):
     assert found == str(ROOT / "grc")
 
 
-def test_stale_blocks_that_win_are_named(user):
+@pytest.mark.parametrize("setting", ["LOCAL", "GLOBAL"])
+def test_stale_blocks_that_win_are_named(user, setting):
+    if IN_CONDA and setting == "GLOBAL":
+        pytest.skip("conda-forge's GRC does not read global_blocks_path")
     stale = user.folder / "stale"
     stale.mkdir()
     (stale / "timerev_precoder.block.yml").write_text("id: timerev_precoder\n")
-    said = user.refusal(*SETUP, GR_CONF_GRC_GLOBAL_BLOCKS_PATH=stale)
+    said = user.refusal(*SETUP, **{f"GR_CONF_GRC_{setting}_BLOCKS_PATH": stale})
     assert f"prefers other timerev blocks, in {stale}" in said
 
 
