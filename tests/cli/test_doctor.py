@@ -74,6 +74,15 @@ def test_a_sound_installation_passes(doctor, tmp_path):
     )
 
 
+def test_only_usrps_need_uhd(doctor, tmp_path):
+    site = tmp_path / "site"
+    write(site / "sitecustomize.py", "import sys; sys.modules['gnuradio.uhd'] = None")
+    (site / "gnuradio").mkdir()
+    (site / "gnuradio" / "timerev").symlink_to(PACKAGE)
+    report = doctor(1, PYTHONPATH=site, GRC_BLOCKS_PATH=BLOCKS)
+    says(report, "^ok GRC lists the blocks", "^FAULT UHD does not import", "^1 fault")
+
+
 def test_what_grc_cannot_find_and_what_is_there_twice(doctor, tmp_path):
     write(tmp_path / "stale" / "timerev_tr_precoder.block.yml", "id: timerev_tr_precoder\n")
     write(tmp_path / "old" / "gnuradio" / "timerev" / "__init__.py")

@@ -5,6 +5,7 @@ import random
 import re
 import signal
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -34,6 +35,12 @@ def test_a_b210_decodes_at_the_lowest_gain_and_its_recording_agrees(usrp_rig, ca
     for live, later in zip((tr, etr), link_result("--decode", "air")["points"], strict=True):
         for name in ("scheme", "bits", "errors", "ber_high", "soundings", "found", "overflows"):
             assert live[name] == later[name]
+
+
+def test_a_gnu_radio_without_uhd_is_named(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "gnuradio.uhd", None)
+    assert main(["link", "--device", "type=soapy,driver=timerev_test", "--frequency", "915e6"]) == 1
+    assert re.search("USRPs need gr-uhd .*install .*gnuradio", capsys.readouterr().err, re.DOTALL)
 
 
 def test_ctrl_c_stops_four_antennas_with_a_separate_receiver(usrp_rig, tmp_path):

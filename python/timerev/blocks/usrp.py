@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from gnuradio import blocks, gr, uhd
+from gnuradio import blocks, gr
 
 from ..core import checks
+from ..core.missing import import_uhd
 from ..radio.burst import BurstFormat, checked_format
 from .runtime import uhd_messages
 
@@ -105,7 +106,7 @@ def open_usrp(
         side.set_source("time", named.get("time_source", time_source))
         side.set_master_clock(format.sample_rate, "master_clock_rate" in named)
         if side.block.get_num_mboards() > 1:
-            side.block.set_time_unknown_pps(uhd.time_spec(0.0))
+            side.block.set_time_unknown_pps(import_uhd().time_spec(0.0))
     for side in (sender, listener):
         side.set_rate(format.sample_rate)
     # The gain goes down before the carrier moves, and is set after: its range follows the band.
@@ -121,7 +122,7 @@ def open_usrp(
 
 def tune_together(block: Any, frequency: float, lo_offset: float = 0.0) -> None:
     """Tune all channels of a USRP block, at one instant where that makes their phases repeat."""
-    channels = _channel_count(block)
+    uhd, channels = import_uhd(), _channel_count(block)
     timed = channels > 1 and _model(block).upper() not in _NO_TIMED_TUNING
     if timed:
         try:
@@ -281,6 +282,7 @@ def _open(way: str, address: str, channels: int, subdev: str | None) -> Side:
 
 
 def _block(way: str, address: str, channels: int) -> Any:
+    uhd = import_uhd()
     stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
     if way == "tx":
         return uhd.usrp_sink(_with_deep_queues(address), stream, str(uhd_messages.LENGTH))

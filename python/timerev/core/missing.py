@@ -33,6 +33,18 @@ def gnuradio_fault(fault: ImportError) -> str:
     )
 
 
+def uhd_command() -> str:
+    return own_installer().system("gnuradio", "gnuradio-uhd", "install a GNU Radio with gr-uhd")
+
+
+def import_uhd() -> ModuleType:
+    """GNU Radio may come without it, and everything but a USRP must then still work."""
+    try:
+        return import_module("gnuradio.uhd")
+    except ImportError as fault:
+        raise ImportError(f"USRPs need gr-uhd ({fault}): {uhd_command()}") from fault
+
+
 def import_kernels() -> ModuleType:
     try:
         return import_module(".._kernels", __package__)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ... import __version__
 from ...core.installers import Installer, own_installer
+from ...core.missing import uhd_command
 from ...core.text import shell_word
 from .companion import BLOCKS, PACKAGE, Companion, survey
 from .probes import Answer, ask_all
@@ -228,8 +229,7 @@ def _uhd(uhd: Answer, gnuradio: Answer) -> Finding:
     if gnuradio.failed:
         return Finding(ABSENT, "UHD", "USRPs need GNU Radio first")
     if not _has_component("uhd"):
-        cure = _INSTALLER.system("gnuradio", "gnuradio-uhd", "install a GNU Radio with gr-uhd")
-        return Finding(ABSENT, "UHD", "only USRPs need it", cure)
+        return Finding(ABSENT, "UHD", "only USRPs need it", uhd_command())
     elsewhere = "install the UHD that GNU Radio was built with, or build gr-uhd again"
     cure = _INSTALLER.system("gnuradio", "gnuradio-uhd uhd", elsewhere, again=True)
     return Finding(FAULT, "UHD", f"does not import: {uhd.text}", cure)
