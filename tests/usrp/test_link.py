@@ -62,15 +62,19 @@ def test_late_bursts_are_counted_and_shift_no_bit(usrp_rig):
     assert result.tally.errors == 0
 
 
-def test_the_link_recovers_after_a_retune(usrp_rig):
+@pytest.mark.parametrize("slowly", [False, True])
+def test_the_link_recovers_after_a_retune(usrp_rig, slowly):
     radio, top, transmitter, receiver = usrp_link(usrp_rig(**ROOM))
     with running(top, transmitter, receiver):
         decode_more(receiver)
-        for block in (radio.sink, radio.source):
-            tune_together(block, 1.2e9)
+        tune_together(radio.sink, 1.2e9)
+        if slowly:
+            # No sounding is heard while the two ends are apart, so the last one expires.
+            wait_for(lambda: receiver.status().carrier_offset is None)
+        tune_together(radio.source, 1.2e9)
         transmitter.retune()
         # The offset is 20 ppm of the carrier, so it tells the new soundings from the old.
-        wait_for(lambda: abs(receiver.status().carrier_offset - 24e3) < 500)
+        wait_for(lambda: receiver.status().carrier_offset == pytest.approx(24e3, abs=500))
         soundings = receiver.status().soundings
         wait_for(lambda: receiver.status().soundings > soundings)
         receiver.reset()
