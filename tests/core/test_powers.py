@@ -9,6 +9,7 @@ from gnuradio.timerev.core.means import Means
 from gnuradio.timerev.core.powers import measure, split_power
 from gnuradio.timerev.core.precoding import SCHEMES
 from gnuradio.timerev.core.streams import Purpose
+from scipy import stats
 
 
 def standard_errors(estimate, expected):
@@ -66,6 +67,20 @@ def test_a_ratios_interval_allows_for_correlation():
         means.add([3 * value, value])
     ratio = means.ratio(0, 1)
     assert (ratio.low, ratio.high) == pytest.approx((3, 3))
+
+
+@pytest.mark.parametrize("count", [2, 256, 257, 1000])
+def test_running_means_equal_those_of_the_whole_sample(count):
+    # A drift makes the batches' means differ, and an offset would ruin a plain sum of squares.
+    rows = 1e6 + np.random.default_rng(0).exponential(size=(count, 2)) + np.arange(count)[:, None]
+    means = Means(2)
+    for row in rows:
+        means.add(row)
+    centre = rows[:, 1].mean()
+    half_width = stats.t.ppf(0.975, count - 1) * stats.sem(rows[:, 1]) / centre
+    found = means.mean(1)
+    assert found.value == pytest.approx(centre, rel=1e-14)
+    assert math.log(found.high / found.value) == pytest.approx(half_width, rel=1e-8)
 
 
 def test_intervals_cover_the_exact_values_of_a_uniform_profile():

@@ -9,6 +9,9 @@ from scipy import special
 
 from . import checks
 
+# NumPy's cost for each call would exceed the arithmetic of a single row.
+_ROWS_AT_ONCE = 256
+
 
 def decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio else -math.inf
@@ -29,7 +32,7 @@ class Estimate:
 
 
 class Means:
-    """Running means and covariances of non-negative quantities, by Welford's update.
+    """Running means and covariances of non-negative quantities, by Chan's pairwise update.
 
     Intervals are Student's on the logarithm (the delta method), which keeps them positive and
     leans them upward, as the distribution of a power does.
@@ -39,14 +42,15 @@ class Means:
         self._count = 0
         self._means = np.zeros(quantities)
         self._scatter = np.zeros((quantities, quantities))
+        self._waiting: list[tuple[float, ...]] = []
 
     def add(self, values: Sequence[float]) -> None:
-        self._count += 1
-        step = np.asarray(values) - self._means
-        self._means += step / self._count
-        self._scatter += np.outer(step, step) * (1 - 1 / self._count)
+        self._waiting.append(tuple(values))
+        if len(self._waiting) == _ROWS_AT_ONCE:
+            self._merge()
 
     def mean(self, index: int) -> Estimate:
+        self._merge()
         value = float(self._means[index])
         if not value:
             return Estimate(0.0, 0.0, 0.0)
@@ -54,12 +58,23 @@ class Means:
 
     def ratio(self, above: int, below: int) -> Estimate:
         """The ratio of two means, not the mean of ratios."""
+        self._merge()
         top, bottom = float(self._means[above]), float(self._means[below])
         if not top or not bottom:
             value = 0.0 if bottom else math.inf
             return Estimate(value, value, value)
         apart = self._relative(above, above) + self._relative(below, below)
         return self._estimate(top / bottom, apart - 2 * self._relative(above, below))
+
+    def _merge(self) -> None:
+        if not self._waiting:
+            return
+        rows, self._waiting = np.array(self._waiting), []
+        before, self._count = self._count, self._count + len(rows)
+        centre, share = rows.mean(axis=0), len(rows) / self._count
+        spread, step = rows - centre, centre - self._means
+        self._means += step * share
+        self._scatter += spread.T @ spread + np.outer(step, step) * before * share
 
     def _relative(self, row: int, column: int) -> float:
         return float(self._scatter[row, column] / self._means[row] / self._means[column])

@@ -1,6 +1,7 @@
 """Signal and interference power: of one pulse, and as means over channel realizations."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,7 +102,7 @@ def measure(
     settings = chosen.recipe(len(tap_powers), eq_length, None, noise_power, rate_backoff)
     realizations = checks.whole("realizations", realizations, 2)
     receive = _alone if users is None else _together
-    means = Means(8)
+    means, noise = Means(8), noise_power or math.inf
     for realization in range(realizations):
         cirs = [each.draw(realization) for each in channels]
         others = [
@@ -109,10 +110,9 @@ def measure(
             for cir, each in zip(cirs, seeds, strict=True)
         ]
         here, there = receive(settings, cirs, others, realization)
-        noise = noise_power or math.inf
         rate = sum(math.log2(1 + signal / (isi + iui + noise)) for signal, isi, _, iui in here)
-        *intended, iui = (sum(each) / count for each in zip(*here, strict=True))
-        *unintended, _ = (sum(each) / count for each in zip(*there, strict=True))
+        *intended, iui = _mean_over_users(here)
+        *unintended, _ = _mean_over_users(there)
         means.add([*intended, *unintended, iui, rate])
     return Powers(
         realizations,
@@ -129,6 +129,10 @@ def measure(
         iui=means.mean(6),
         sum_rate=means.mean(7) if noise_power else None,
     )
+
+
+def _mean_over_users(powers: _UserPowers) -> Sequence[float]:
+    return powers[0] if len(powers) == 1 else np.mean(powers, axis=0).tolist()
 
 
 def _alone(settings: Recipe, cirs: list, others: list, realization: int) -> list[_UserPowers]:
